@@ -1,26 +1,50 @@
 import os
 import shutil
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
+from gpufts.backend import devices
+from gpufts.model.errors import BackendError
 from tests.optional import require
+from tests.shell import Shell
 
-# Where CuPy is installed without a card, `auto` would say so in every test.
+# Where CuPy is installed without a card, `auto` would say so in every process that a test starts.
 if not shutil.which("nvidia-smi"):
     os.environ["CUDA_VISIBLE_DEVICES"] = ""
 
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("gpu"):
-        from gpufts.backend import devices
-        from gpufts.model.errors import BackendError
-
         try:
             devices.current_cuda_device()
         except BackendError as error:
-            pytest.skip(f"needs a GPU: {error}")
+            pytest.skip(f"needs a card, or the software device that CONTRIBUTING.md describes: {error}")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.get_closest_marker("gpu") and os.environ.get("GPUFTS_REQUIRE_GPU"):
+        report.outcome = "failed"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def auto_means_numpy():
+    """What a test expects must not come from the GPU that it tests. Yields the function that it replaces."""
+    original = devices.may_have_gpu
+    with patch.object(devices, "may_have_gpu", lambda: False):
+        yield original
+
+
+@pytest.fixture
+def auto_looks_for_a_gpu(auto_means_numpy, monkeypatch):
+    if os.environ.get("CUDA_VISIBLE_DEVICES") == "":
+        monkeypatch.delenv("CUDA_VISIBLE_DEVICES")
+    monkeypatch.setattr(devices, "may_have_gpu", auto_means_numpy)
 
 
 @pytest.fixture(scope="session")
@@ -70,3 +94,9 @@ def noisy():
     return simulate(
         channels=channels, opd_range=(-0.6, 2.2), noise=0.01, glitches=1, zpd_error=0.001
     ).observation
+
+
+@pytest.fixture
+def shell(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    return Shell(capsys)

@@ -7,8 +7,7 @@ import numpy as np
 
 from gpufts.analysis.products import map_bins
 from gpufts.analysis.regridding import Grid, onto
-from gpufts.backend.ops import beside
-from gpufts.model.arrays import HostArray, to_host
+from gpufts.model.arrays import HostArray, are_together, beside, to_host
 from gpufts.model.errors import InputError, about, warn
 from gpufts.model.images import Image
 from gpufts.model.products import Spectra
@@ -52,7 +51,7 @@ def _cut(spectra: Spectra, start: int, size: int) -> Spectra:
 
 
 def _moved(spectra: Spectra, like: Spectra) -> Spectra:
-    if type(spectra.flux) is type(like.flux):
+    if are_together(spectra.flux, like.flux):
         return spectra
     return map_bins(spectra, lambda array: beside(to_host(array), like.flux))
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufts.backend.ops import beside
-from gpufts.model.arrays import Array, HostArray, array_namespace
+from gpufts.model.arrays import Array, HostArray, array_namespace, beside
 from gpufts.model.errors import InputError, about
 from gpufts.model.images import flat
 from gpufts.model.products import Spectra

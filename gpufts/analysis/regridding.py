@@ -9,9 +9,9 @@ import numpy as np
 from gpufts.analysis.products import checked, derived
 from gpufts.backend import fft, windows
 from gpufts.backend.gaps import bridged
-from gpufts.backend.ops import beside, cast, moving_mean
+from gpufts.backend.ops import cast, moving_mean
 from gpufts.model import units
-from gpufts.model.arrays import Array, HostArray, array_namespace, to_host
+from gpufts.model.arrays import Array, HostArray, array_namespace, beside, to_host
 from gpufts.model.errors import OptionError, about, warn
 from gpufts.model.images import as_image
 from gpufts.model.limits import MAX_FFT_LENGTH

@@ -15,6 +15,7 @@ from gpufts.backend.ops import (
     divide,
     normalized,
     pad,
+    sign,
     total,
 )
 from gpufts.model.arrays import Array, array_namespace
@@ -83,9 +84,7 @@ def definition(signal: Array, records: Records, half_width: int) -> Array:
         width = clamp(xp.minimum(before + centre, after - centre), 1.0, float(half_width))
         move = width * _newton_step(burst, (x - centre) / width)
         # The line under the burst follows the centre and holds it back, which the secant makes up for.
-        gain = clamp(
-            gain / at_least(1 - divide(move * xp.sign(last), xp.abs(last) + _SETTLED), 0.5), 0.7, 2.0
-        )
+        gain = clamp(gain / at_least(1 - divide(move * sign(last), xp.abs(last) + _SETTLED), 0.5), 0.7, 2.0)
         centre, last = clamp(centre + gain * move, -float(room), float(room)), move
     found = xp.astype(tallest[..., 0], xp.float64) + xp.astype(centre[..., 0], xp.float64)
     return xp.where(has_burst(signal, energy, records) & xp.isfinite(found), found, xp.nan)

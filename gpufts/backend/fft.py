@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpufts.backend import native_fft
-from gpufts.backend.ops import beside, cast, count, pad, phasor
-from gpufts.model.arrays import Array, HostArray, array_namespace
+from gpufts.backend.ops import cast, count, pad, phasor
+from gpufts.model.arrays import Array, HostArray, array_namespace, beside
 
 
 def _library(array: Array) -> Any:

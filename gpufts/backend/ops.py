@@ -6,14 +6,7 @@ from typing import Any
 import numpy as np
 from array_api_compat import device
 
-from gpufts.model.arrays import Array, HostArray, array_namespace
-
-
-def beside(values: HostArray | Array, like: Array, dtype: Any = None) -> Array:
-    """Host values in the library and on the device of `like`."""
-    if isinstance(values, np.ndarray) and array_namespace(like) is not np:
-        values = np.require(values, requirements=["C", "W"])  # PyTorch takes nothing else
-    return array_namespace(like).asarray(values, dtype=dtype, device=device(like))
+from gpufts.model.arrays import Array, array_namespace
 
 
 def count(start: int, stop: int, like: Array, dtype: Any = None) -> Array:
@@ -48,6 +41,11 @@ def _as_array(value: Array | float, like: Array) -> Array:
     if isinstance(value, int | float) and not isinstance(like, np.ndarray):
         return array_namespace(like).full((), value, dtype=like.dtype, device=device(like))
     return value
+
+
+def sign(array: Array) -> Array:
+    """−1, 0 or 1, and 0 for NaN. array-api-compat's `sign` waits on a GPU, as its `clip` does."""
+    return cast(array > 0, array) - cast(array < 0, array)
 
 
 def divide(numerator: Array | float, denominator: Array) -> Array:

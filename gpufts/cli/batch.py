@@ -13,8 +13,6 @@ from gpufts.cli import options
 from gpufts.model.wording import counted
 
 if TYPE_CHECKING:
-    from rich.progress import Progress
-
     from gpufts.engine.batches.summary import Row
 
 FAILED = 1
@@ -57,6 +55,7 @@ def batch(
     """Reduce many measurements, each on its own. Run it again to carry on where it stopped."""
     from gpufts.backend import devices
     from gpufts.cli import arguments
+    from gpufts.cli.display import display
     from gpufts.engine.batches import planning, running, summary, tasks
     from gpufts.engine.cluster import connect
     from gpufts.engine.runner import Runner
@@ -68,8 +67,6 @@ def batch(
     )
     inputs = arguments.Inputs.pair(paths, recipe, fringes)
     budget = Runner.checked(backend, precision, threads, memory).memory
-    if backend != "auto" and scheduler is None:
-        devices.choose(backend)  # one message, rather than one for each input
     described = None if instrument is None else load_instrument(instrument)
     unit = arguments.axis_unit(unit)
     settings = tasks.Settings(inputs.common, described, backend, precision, keep_scans, until, unit, report)
@@ -77,17 +74,17 @@ def batch(
     planned = planning.Batch.planned(paths, output, suffix, settings, recipes)
 
     reduced: list[Row] = []
-    with _progress() as progress:
-        bar = progress.add_task("Reducing", total=None)
+    with display(backend) as shown:
+        if backend != "auto" and scheduler is None:
+            devices.choose(backend)  # one message, rather than one for each input
 
-        def on_row(row: "Row") -> None:
+        def on_row(row: "Row", to_do: int) -> None:
             reduced.append(row)
-            progress.advance(bar)
+            shown.advance(len(reduced), to_do)
             if row.outcome == "failed":
                 _show_failure(row)
 
-        cluster = connect(workers, scheduler, threads)
-        rows = running.run(planned, cluster, threads, budget, lambda n: progress.reset(bar, total=n), on_row)
+        rows = running.run(planned, connect(workers, scheduler, threads), threads, budget, on_row)
 
     failed = [row for row in rows if row.outcome == "failed"]
     for row in set(failed).difference(reduced):
@@ -96,24 +93,6 @@ def batch(
     typer.echo(f"Wrote {Path(output, summary.NAME)}")
     if failed or (strict and any(row.failed_checks for row in rows)):
         raise typer.Exit(FAILED)
-
-
-def _progress() -> "Progress":
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-    return Progress(
-        "{task.description}",
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-        "left",
-        console=Console(stderr=True, markup=False, emoji=False, highlight=False),
-        disable=not sys.stderr.isatty(),
-        transient=True,
-        refresh_per_second=2,
-        speed_estimate_period=3600,  # one measurement may take many minutes
-    )
 
 
 def _show_failure(row: "Row") -> None:

@@ -2,10 +2,9 @@
 
 import io
 import sys
-import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import typer
@@ -48,23 +47,3 @@ def show_table(rows: Mapping[str, str]) -> None:
     for row in rows.items():
         table.add_row(*row)
     Console(markup=False, emoji=False, highlight=False).print(table)
-
-
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A function of the work done and its total. On a terminal, work that takes over a second gets a bar."""
-    started = time.monotonic()
-    shown: list[tuple[Any, Any]] = []
-
-    def advance(done: int, total: int) -> None:
-        if not shown and sys.stderr.isatty() and time.monotonic() - started > 1:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
-            shown.append((bar, bar.add_task(label)))
-        for bar, task in shown:
-            bar.update(task, completed=done, total=total)
-
-    with ExitStack() as stack:
-        yield advance

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from gpufts.cli import options
 from gpufts.model.errors import OutputError
 
 _CHANNELS = ("SLWC3", "SLWB2", "SSWD4", "SSWE2")
@@ -16,16 +17,19 @@ _STEP = 0.0025  # cm
 
 def demo(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the files go.")] = Path("gpufts-demo"),
+    backend: options.Backend = "auto",
 ) -> None:
     """Simulate SPIRE data, reduce it, and compare with the truth."""
     from gpufts import engine, formats
-    from gpufts.backend import native
+    from gpufts.backend import devices, native
     from gpufts.cli import summary
+    from gpufts.cli.display import display
     from gpufts.engine import reporting
     from gpufts.model.products import Spectra
     from gpufts.model.recipe import Recipe
     from gpufts.simulate import simulate
 
+    devices.check_name(backend)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -36,19 +40,18 @@ def demo(
     reporting.check_page(page := folder / "report.html")
 
     simulation = simulate(channels=_CHANNELS, scans=_SCANS, zpd_error=3e-4, phase_curvature=0.1)
-    formats.write(simulation.observation, observed)
-    typer.echo(f"Simulated {_SCANS} noise-free scans, with speed jitter, ZPD errors and a curved phase")
-    typer.echo(f"Wrote {observed} ({summary.outline(simulation.observation)})")
-
-    started = time.perf_counter()
-    observation, recipe = (
-        formats.read(observed),
-        Recipe({"resample": {"step": _STEP}, "transform": _TRANSFORM}),
-    )
-    spectra = engine.reduce(observation, recipe)
+    recipe = Recipe({"resample": {"step": _STEP}, "transform": _TRANSFORM})
+    with display(backend):
+        chosen = devices.choose(backend)
+        formats.write(simulation.observation, observed)
+        started, observation = time.perf_counter(), formats.read(observed)
+        spectra = engine.reduce(observation, recipe, backend=chosen.name)
+        seconds = time.perf_counter() - started
     assert isinstance(spectra, Spectra)
-    kernel = "with" if native.loaded() else "without"
-    typer.echo(f"Reduced in {time.perf_counter() - started:.2f} s, {kernel} the C++ kernel")
+    typer.echo(f"Simulated {_SCANS} noise-free scans, with speed jitter, ZPD errors and a curved phase")
+    typer.echo(f"Wrote {observed} ({summary.outline(observation)})")
+    kernels = f", {'with' if native.loaded() else 'without'} the C++ kernels" * (chosen.name == "numpy")
+    typer.echo(f"Reduced in {seconds:.2f} s, with {chosen.description}{kernels}")
     formats.write(spectra, reduced)
     formats.write(simulation.true_spectra(**_TRANSFORM, step=_STEP), true)
     typer.echo(f"Wrote {reduced} ({summary.outline(spectra)}) and {true}")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gpufts.cli import console, options
+from gpufts.cli import options
 from gpufts.model.wording import counted
 
 FAILED = 1
@@ -46,6 +46,7 @@ def reduce(
     from gpufts import engine, formats
     from gpufts.backend import devices
     from gpufts.cli import arguments, summary
+    from gpufts.cli.display import display
     from gpufts.engine import cluster, progress, streaming
     from gpufts.model.description import verdicts
 
@@ -60,13 +61,14 @@ def reduce(
 
         reporting.check_page(report, inputs.files(recipe_file, instrument))
 
-    chosen = devices.choose(backend)
-    products = inputs.read(instrument)
-    diagnosed = engine.diagnose(products, inputs.common, instrument=instrument) if diagnostics else None
     with ExitStack() as stack:
+        shown = stack.enter_context(display(backend))
+        chosen = devices.choose(backend)
+        products = inputs.read(instrument)
+        diagnosed = engine.diagnose(products, inputs.common, instrument=instrument) if diagnostics else None
         client = stack.enter_context(cluster.connect(workers, scheduler, threads))
         started = time.perf_counter()
-        with console.progress_bar("Reducing") as advance, progress.reporting(advance):
+        with progress.reporting(shown.advance):
             result = stack.enter_context(
                 streaming.reduced(
                     products,

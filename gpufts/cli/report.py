@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gpufts.cli import console, options
+from gpufts.cli import options
 from gpufts.model.errors import InputError
 
 
@@ -34,6 +34,7 @@ def report(
     """Write a web page of the checks, spectra, interferograms and phases."""
     from gpufts import formats
     from gpufts.cli import arguments, summary
+    from gpufts.cli.display import display
     from gpufts.engine import progress, reporting, streaming
     from gpufts.model.products import Product, Spectra
 
@@ -56,7 +57,7 @@ def report(
         if not isinstance(result, Spectra) or len(products) > 1 or recipe.to_dict().keys() - {"input"}:
             # Never written: it says on which disk the spectra may wait if they do not fit in memory.
             beside = Path(output).with_name(".gpufts-report.fits")
-            with console.progress_bar("Reducing") as advance, progress.reporting(advance):
+            with display(backend) as shown, progress.reporting(shown.advance):
                 result = stack.enter_context(
                     streaming.reduced(
                         products,

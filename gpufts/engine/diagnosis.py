@@ -7,6 +7,7 @@ import numpy as np
 
 from gpufts.engine.reduction import phase_reference, reduce
 from gpufts.engine.sources import Source, gather
+from gpufts.model.arrays import array_namespace
 from gpufts.model.errors import InputError, about
 from gpufts.model.images import flat
 from gpufts.model.instrument import InstrumentLike
@@ -61,4 +62,6 @@ def ready_for_phase(
             )
     if len(products) == 1 and isinstance(first, Interferograms) and "deglitch" in first.steps:
         return flat(replace(first, recipe=first.recipe.updated(recipe)))
-    return flat(reduce(products, recipe, instrument=instrument, until="deglitch"))
+    # The diagnostics are made where the input is, so a visit to a GPU would only go against --backend numpy.
+    backend = "numpy" if array_namespace(first.data) is np else "auto"
+    return flat(reduce(products, recipe, instrument=instrument, backend=backend, until="deglitch"))

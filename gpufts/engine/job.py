@@ -12,11 +12,10 @@ from array_api_compat import device
 from threadpoolctl import ThreadpoolController
 
 from gpufts.backend import devices
-from gpufts.backend.ops import beside
 from gpufts.engine import progress
 from gpufts.engine.precision import in_precision
 from gpufts.engine.spool import Spool
-from gpufts.model.arrays import Array, array_namespace, to_host
+from gpufts.model.arrays import Array, array_namespace, beside
 from gpufts.model.products import Product, Spectra
 from gpufts.model.tiles import arrays_of, map_arrays, relabel, select
 from gpufts.steps import chain
@@ -89,23 +88,30 @@ class Job:
     def _start(self, start: int, size: int) -> Callable[[], int]:
         """Start a tile. The function that comes back stores its result, and gives `start`."""
         tile, like = self.tile(start, size), self.plan.whole.data
-        arrived = None if self.backend.holds(like) else self.backend.fetch(arrays_of(tile))
+        if self.backend.holds(like):
+            return lambda: self.store(start, tile)
+        axis = [beside(tile.wavenumber, tile.flux)] if isinstance(tile, Spectra) else []
+        arrived = self.backend.fetch([*arrays_of(tile), *axis])
 
         def collect() -> int:
-            self.store(start, tile, [beside(array, like) for array in arrived()] if arrived else None)
-            return start
+            parts = iter(beside(array, like) for array in arrived())
+            home = map_arrays(tile, lambda _: next(parts))
+            if isinstance(home, Spectra):
+                home = replace(home, wavenumber=array_namespace(like).asarray(next(parts), copy=True))
+            return self.store(start, home)
 
         return collect
 
-    def store(self, start: int, tile: Product, parts: list[Array] | None = None) -> None:
-        """Put a tile in its place. `parts` are its arrays, if they had to be brought to the caller's library."""
-        parts = parts or arrays_of(tile)
+    def store(self, start: int, tile: Product) -> int:
+        """Put a tile in its place, and give `start`."""
+        parts = arrays_of(tile)
         for output, part in zip(self._room(tile, parts), parts, strict=True):
             if not _is_constant(output):
                 output[start : start + part.shape[0], ...] = part
         with self._lock:
             self._stored += len(tile.channels)
             self._report(min(self._stored, self.channels.size), self.channels.size)
+        return start
 
     def labelled(self) -> Product:
         """The result, once every tile is stored."""
@@ -116,16 +122,10 @@ class Job:
         """The result's arrays, made on first use with room for all channels."""
         with self._lock:
             if self.result is None:
-                large = {
-                    id(getattr(tile, name)) for name in tile.PER_CHANNEL
-                }  # and not its records or checks
-                pairs = zip(arrays_of(tile), parts, strict=True)
-                self._outputs = [self._empty(part, id(own) in large) for own, part in pairs]
+                large = {id(getattr(tile, name)) for name in tile.PER_CHANNEL}  # not its records or checks
+                self._outputs = [self._empty(part, id(part) in large) for part in parts]
                 room = iter(self._outputs)
-                result = map_arrays(tile, lambda _: next(room))
-                if isinstance(result, Spectra) and not self.backend.holds(self.plan.whole.data):
-                    result = replace(result, wavenumber=beside(to_host(result.wavenumber), result.flux))
-                self.result = result
+                self.result = map_arrays(tile, lambda _: next(room))
             return self._outputs
 
     def _empty(self, like: Array, may_spool: bool) -> Array:

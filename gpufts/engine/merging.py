@@ -9,9 +9,9 @@ from array_api_compat import device
 
 from gpufts.backend import bursts
 from gpufts.backend.gaps import bridged
-from gpufts.backend.ops import at_least, at_most, beside, cast, count, pad
+from gpufts.backend.ops import at_least, at_most, cast, count, pad
 from gpufts.backend.resample import resample
-from gpufts.model.arrays import Array, HostArray, array_namespace, to_host
+from gpufts.model.arrays import Array, HostArray, are_together, array_namespace, beside, to_host
 from gpufts.model.errors import InputError, about, warn
 from gpufts.model.products import Interferograms, Product, Records
 from gpufts.model.quality import Check
@@ -92,10 +92,7 @@ def _checked(product: Product, model: Product) -> Interferograms:
 
 def _like(part: Interferograms, model: Interferograms) -> Interferograms:
     """The part in the model's array library, and with its channels in the model's order."""
-    if (array_namespace(part.signal), device(part.signal)) != (
-        array_namespace(model.signal),
-        device(model.signal),
-    ):
+    if not are_together(part.signal, model.signal):
         part = map_arrays(part, lambda array: beside(to_host(array), model.signal))
     if part.channels == model.channels or len(model.channels) == 1:
         return part

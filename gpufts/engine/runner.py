@@ -85,6 +85,7 @@ class Runner:
                 if size == 1 and threads == 1:
                     raise BackendError(
                         f"one channel does not fit in the memory of {backend.description}; pad less"
+                        + ", free some of it, or use --backend numpy" * (not backend.threaded)
                     )
                 size, threads = (size // 2, threads) if size > 1 else (1, 1)
 
@@ -98,7 +99,10 @@ class Runner:
                 size = min(size, max(room // _SHARES, 1))
                 threads = min(threads, room // size)
             return min(size, channels), threads
-        size = tiling.device_tile(plan, itemsize, self.memory or backend.free_memory() or _UNKNOWN_FREE)
+        free = backend.free_memory()
+        size = tiling.device_tile(
+            plan, itemsize, min(self.memory or math.inf, _UNKNOWN_FREE if free is None else free)
+        )
         return math.ceil(channels / math.ceil(channels / size)), 1
 
 

@@ -63,6 +63,6 @@ def cpu_tile(plan: Plan) -> int:
     return size // group * group or (group if size * 2 >= group else size)
 
 
-def device_tile(plan: Plan, itemsize: int, free: int) -> int:
+def device_tile(plan: Plan, itemsize: int, free: float) -> int:
     """The channels of a tile on a device with that many bytes free. Two tiles are under way at a time."""
-    return max(1, min(free // 2, _LARGEST_TILE) // bytes_per_channel(plan, itemsize))
+    return max(1, int(min(free / 2, _LARGEST_TILE)) // bytes_per_channel(plan, itemsize))

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import array_api_compat
 import numpy as np
-from array_api_compat import is_cupy_array, is_torch_array
+from array_api_compat import device, is_cupy_array, is_torch_array
 from numpy.typing import NDArray
 
 from gpufts.model.slabs import Slabs
@@ -32,3 +32,16 @@ def to_host(array: Array) -> HostArray:
         xp = array.__array_namespace__()
         return np.from_dlpack(array.to_device(xp.__array_namespace_info__().default_device()))
     return np.asarray(array)
+
+
+def are_together(one: Array, other: Array) -> bool:
+    """Whether two arrays share their library and their device."""
+    xp = array_namespace(one)
+    return xp is array_namespace(other) and (xp is np or device(one) == device(other))
+
+
+def beside(values: HostArray | Array, like: Array, dtype: Any = None) -> Array:
+    """Host values in the library and on the device of `like`."""
+    if isinstance(values, np.ndarray) and array_namespace(like) is not np:
+        values = np.require(values, requirements=["C", "W"])  # PyTorch takes nothing else
+    return array_namespace(like).asarray(values, dtype=dtype, device=device(like))

@@ -7,13 +7,14 @@ import math
 from typing import TypeAlias
 
 from gpufts.model.arrays import Array, array_namespace
-from gpufts.model.tiles import P, map_arrays
+from gpufts.model.tiles import P, beside_data, map_arrays
 
 Image: TypeAlias = tuple[int, int]  # rows, columns
 
 
 def flat(product: P) -> P:
-    """The product with one axis of channels. Its arrays are views, where their layout allows."""
+    """The product with one axis of channels, and all arrays beside its data. They are views where they can be."""
+    product = beside_data(product)
     return product if product.image is None else _reshaped(product, 2, (-1,))
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from array_api_compat import device
 
-from gpufts.model.arrays import Array, HostArray, array_namespace, to_host
+from gpufts.model.arrays import Array, HostArray, are_together, array_namespace, beside, to_host
 from gpufts.model.products import Product, Records, Spectra
 from gpufts.model.slabs import Slabs
 
@@ -48,6 +48,20 @@ def on_host(product: P) -> P:
     return (
         replace(product, wavenumber=to_host(product.wavenumber)) if isinstance(product, Spectra) else product
     )
+
+
+def beside_data(product: P) -> P:
+    """The product with every array in the library and on the device of its data, which a user may have moved."""
+    like = product.data
+
+    def moved(array: Array) -> Array:
+        return array if are_together(array, like) else beside(to_host(array), like)
+
+    if not all(are_together(array, like) for array in arrays_of(product)):
+        product = map_arrays(product, moved)
+    if isinstance(product, Spectra) and not are_together(product.wavenumber, like):
+        return replace(product, wavenumber=moved(product.wavenumber))
+    return product
 
 
 def loaded(product: P) -> P:

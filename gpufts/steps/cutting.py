@@ -5,8 +5,8 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
-from gpufts.backend.ops import beside, cast
-from gpufts.model.arrays import Array, HostArray, array_namespace, to_host
+from gpufts.backend.ops import cast
+from gpufts.model.arrays import Array, HostArray, array_namespace, beside, to_host
 from gpufts.model.errors import OptionError, TooFewSamplesError
 from gpufts.model.instrument import Instrument, InstrumentLike
 from gpufts.model.limits import MIN_SAMPLES

@@ -18,6 +18,7 @@ from gpufts.steps.plan import Plan
 
 FEWEST_SCANS = 3
 _BURST_SAMPLES = 48
+_TIE_BREAK = 0.01
 _FIT_PASSES = 3
 _RESAMPLING_ERROR, _SLOPE_ERROR = 3e-5, 0.01  # shares of the fringes, the second for each sample of shift
 _ROUNDING = 1e-5  # of the burst: single precision under a level a hundred times as high
@@ -65,7 +66,10 @@ def _replace_glitches(tile: Interferograms, plan: Plan) -> Interferograms:
     present = valid(tile.records, samples) if plan.once(is_ragged) else None
     typical = passes.typical(signal, present)
     envelope = passes.spread(xp.abs(typical), 2)
-    burst = xp.argsort(envelope, axis=-1, stable=False)[..., -min(_BURST_SAMPLES, samples) :]
+    # The envelope has runs of equal values, which each library would sort in its own way.
+    burst = xp.argsort(envelope + _TIE_BREAK * xp.abs(typical), axis=-1, stable=False)[
+        ..., -min(_BURST_SAMPLES, samples) :
+    ]
     amounts, shapes, inexact = _expected(signal, typical, burst)
     residual, usual_size = passes.residuals(signal, amounts, shapes, present)
 

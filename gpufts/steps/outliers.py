@@ -2,7 +2,7 @@
 
 import math
 
-from gpufts.backend.ops import at_most, divide
+from gpufts.backend.ops import clamp, divide
 from gpufts.model.arrays import Array, array_namespace
 
 _MOST_SCANS_FOR_STD = 4  # a median of so few is hardly more robust than their mean
@@ -22,7 +22,7 @@ def suspect(method: str, residual: Array, tolerance: Array, threshold: float) ->
     `residual` and `tolerance` are (channel, scan, sample), and the tolerance is `threshold` times the noise.
     """
     xp, scans = array_namespace(residual), residual.shape[1]
-    scaled = xp.sign(residual) * divide(at_most(xp.abs(residual), _LARGEST * tolerance), tolerance)
+    scaled = divide(clamp(residual, -_LARGEST * tolerance, _LARGEST * tolerance), tolerance)
     scaled = scaled - xp.mean(scaled, axis=1, keepdims=True)
     squares = scaled * scaled
     variance = xp.mean(squares, axis=1, keepdims=True)

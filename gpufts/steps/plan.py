@@ -9,8 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from array_api_compat import device
 
-from gpufts.backend.ops import beside
-from gpufts.model.arrays import Array, HostArray
+from gpufts.model.arrays import Array, HostArray, beside
 from gpufts.model.errors import InputError, OptionError
 from gpufts.model.instrument import Instrument, InstrumentLike, load_instrument, preset
 from gpufts.model.products import Observation, Product

@@ -1,19 +1,21 @@
+import subprocess
 import sys
 
 import numpy as np
 import pytest
 
 import gpufts
-from gpufts.backend import devices, median, selfcheck
+from gpufts.backend import devices, median
+from gpufts.backend.cuda import KERNELS
+from gpufts.backend.devices import selfcheck
 from gpufts.cli import main
 from tests.optional import require
 from tests.records import error, record, stack
 
 
 @pytest.fixture
-def cuda(monkeypatch):
+def cuda(auto_looks_for_a_gpu):
     """The real CuPy's runtime, with `auto` allowed to look for a card."""
-    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     return require("cupy").cuda.runtime
 
 
@@ -22,8 +24,7 @@ def refuses(cause):
         gpufts.reduce(stack(record()), backend="cupy")
 
 
-def test_without_cupy_auto_is_quiet_and_cupy_names_the_extra(monkeypatch):
-    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+def test_without_cupy_auto_is_quiet_and_cupy_names_the_extra(monkeypatch, auto_looks_for_a_gpu):
     monkeypatch.delitem(sys.modules, "cupy", raising=False)
     monkeypatch.setattr(sys, "path", [])
     assert devices.choose("auto").name == "numpy"
@@ -71,8 +72,8 @@ def test_a_device_that_fails_its_self_check_is_not_used(cuda, monkeypatch):
         assert devices.choose("auto").name == "numpy"
 
 
-def test_the_self_check_passes_on_every_library(to_library):
-    assert selfcheck.faults(to_library) == dict.fromkeys(selfcheck.CASES)
+def test_the_self_check_holds_every_cuda_kernel():
+    assert {kernel.file.removesuffix(".cu") for kernel in KERNELS.values()} <= set(selfcheck.CASES)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +81,7 @@ def test_the_self_check_passes_on_every_library(to_library):
 )
 def test_the_self_check_finds_a_wrong_kernel(monkeypatch, wrong):
     monkeypatch.setattr(median, "scan_median", wrong)
-    assert [name for name, fault in selfcheck.faults(np.asarray).items() if fault] == ["median"]
+    assert [name for name, each in selfcheck.outcomes(devices.Backend()).items() if each.fault] == ["median"]
 
 
 def test_doctor_reports_on_every_backend(capsys):
@@ -90,3 +91,11 @@ def test_doctor_reports_on_every_backend(capsys):
     assert all(part in report for part in ("numpy: works", "\ncupy", "torch on", "from the truth"))
     assert "FAILED" not in report
     assert "TOO FAR" not in report
+
+
+def test_a_reduction_on_the_cpu_does_not_import_cupy():
+    script = (
+        "import sys, gpufts; from tests.records import record, stack;"
+        "gpufts.reduce(stack(record()), backend='numpy'); print('cupy' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"

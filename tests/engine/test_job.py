@@ -1,4 +1,4 @@
-"""Tiles on a device. array-api-strict's second device stands in for it, and refuses any mixing with the host."""
+"""Tiles in any array library. tests/gpu has what only CuPy can show."""
 
 import tracemalloc
 from collections import Counter
@@ -21,32 +21,13 @@ pytestmark = pytest.mark.usefixtures("strict_flags")
 Array = type(xp.ones(1))
 
 
-class Card(devices.Backend):
-    threaded = False
-
-    def __init__(self):
-        self.capacity, self.sent, self.fetches = np.inf, [], 0
-
-    def holds(self, array):
-        return isinstance(array, Array)
-
-    def send(self, array):
-        if array.shape[0] > self.capacity:
-            raise MemoryError
-        if array.dtype == np.float32:
-            self.sent.append(array.shape[0])
-        return xp.asarray(np.array(array), device=xp.Device("device1"))
-
-    def fetch(self, arrays):
-        self.fetches += 1
-        return lambda: [np.array(array._array) for array in arrays]
+class SecondDevice(devices.InPlace):
+    threaded = False  # so that a memory budget sets the size of a tile
 
 
 @pytest.fixture
-def card(monkeypatch):
-    card = Card()
-    monkeypatch.setattr(devices, "choose", lambda name, like: card)
-    return card
+def queued(monkeypatch):
+    monkeypatch.setattr(devices, "choose", lambda name, like: SecondDevice(like))
 
 
 @pytest.fixture
@@ -70,39 +51,8 @@ def rows(channels, scans=1):
     return np.array([[record(50 + 0.1 * (c + s)) for s in range(scans)] for c in range(channels)], np.float32)
 
 
-def budget(product, channels):
-    return 2 * channels * tiling.bytes_per_channel(Plan(product, None, None, chain.CHAIN), 4)
-
-
-def test_tiles_keep_one_shape_and_travel_once(card):
-    product = stack(rows(11))
-    spectra = gpufts.reduce(product, memory=budget(product, 4))
-    assert (card.sent, card.fetches) == ([4, 4, 4], 3)
-    assert isinstance(spectra.flux, np.ndarray)
-    assert isinstance(spectra.wavenumber, np.ndarray)
-    np.testing.assert_allclose(spectra.records.zpd[:, 0], 50 + 0.1 * np.arange(11), atol=1e-3)
-    assert error(spectra) < 2e-4
-
-
-def test_running_out_of_memory_halves_the_tile(card):
-    card.capacity = 3
-    assert error(gpufts.reduce(stack(rows(11)))) < 2e-4
-    assert set(card.sent) == {2}
-    card.capacity = 0
-    with pytest.raises(gpufts.Error, match="one channel does not fit"):
-        gpufts.reduce(stack(rows(2)))
-
-
-@pytest.mark.parametrize("method", ["forman", "mertz", "power", "none"])
-def test_the_host_reads_nothing_within_a_tile(card, reads, noisy, method):
-    recipe = {"phase": {"method": method}, "transform": {"max_opd": 0.5}}
-    gpufts.reduce(noisy, recipe, memory=1)
-    assert card.fetches == 2
-    assert reads == {"__dlpack__": 1}  # the spectral axis, once
-
-
 @pytest.mark.parametrize("method", ["forman", "mertz"])
-def test_reads_of_a_callers_arrays_do_not_grow_with_the_data(card, reads, method):
+def test_reads_of_a_callers_arrays_do_not_grow_with_the_data(queued, reads, method):
     counts = []
     for channels, scans in ((2, 3), (9, 6)):
         product = stack(xp.asarray(rows(channels, scans), device=xp.Device("device1")))

@@ -11,9 +11,9 @@ from gpufts.analysis.lines.model import Design, Model
 from gpufts.analysis.lines.shape import largest_opd, window_options
 from gpufts.analysis.products import checked, rows
 from gpufts.analysis.regridding import Grid
-from gpufts.backend.ops import around, beside, cast, count
+from gpufts.backend.ops import around, cast, count
 from gpufts.model import units
-from gpufts.model.arrays import Array, HostArray, array_namespace, to_host
+from gpufts.model.arrays import Array, HostArray, array_namespace, beside, to_host
 from gpufts.model.errors import InputError, OptionError, about, warn
 from gpufts.model.options import Apodization
 from gpufts.model.products import Spectra

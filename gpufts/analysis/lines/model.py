@@ -13,8 +13,8 @@ import numpy as np
 from gpufts.analysis.lines.shape import transform
 from gpufts.backend import fft, windows
 from gpufts.backend.gaps import neighbours
-from gpufts.backend.ops import at_most, beside, cast, clamp, count, divide, moving_mean, power
-from gpufts.model.arrays import Array, HostArray, array_namespace, to_host
+from gpufts.backend.ops import at_most, cast, clamp, count, divide, moving_mean, power
+from gpufts.model.arrays import Array, HostArray, array_namespace, beside, to_host
 from gpufts.model.options import Apodization
 
 KNOTS = 8.0  # elements between the Gaussians whose sum is the continuum

@@ -67,18 +67,16 @@ def run(
     cluster: AbstractContextManager["Client | None"],
     threads: int | None,
     memory: int | None,
-    on_start: Callable[[int], None] = lambda to_do: None,
-    on_row: Callable[[Row], None] = lambda row: None,
+    on_row: Callable[[Row, int], None] = lambda row, to_do: None,
 ) -> list[Row]:
-    """Carry out a batch. `on_start` gets the number of measurements to do, and `on_row` each as it ends."""
+    """Carry out a batch. `on_row` gets each measurement as it ends, and the number that this run has to do."""
     # The cluster stops first, so that no worker is writing when the folder is tidied.
     with ExitStack() as outer, cluster as client:
         books = _Books(planned, outer.enter_context(journal.opened(planned.folder)))
         try:
             books.write_summary()
-            on_start(len(books.to_do))
             for task, result in _results(books, client, threads, memory):
-                on_row(books.finish(task, result))
+                on_row(books.finish(task, result), len(books.to_do))
         finally:
             books.write_summary()
     return list(books.rows.values())

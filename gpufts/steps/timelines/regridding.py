@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpufts.backend.ops import beside, cast
+from gpufts.backend.ops import cast
 from gpufts.backend.resample import TAP_MULTIPLE, resample
-from gpufts.model.arrays import Array, HostArray, array_namespace
+from gpufts.model.arrays import Array, HostArray, array_namespace, beside
 from gpufts.steps.plan import Plan, band_union, live
 from gpufts.steps.timelines import filters
 from gpufts.steps.timelines.detectors import step_factors

@@ -1,12 +1,14 @@
 """Tiny cases that a backend must get right before it is trusted with data."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gpufts.backend import fft, median, resample
-from gpufts.model.arrays import Array, HostArray, array_namespace, to_host
+from gpufts.backend.devices.host import Backend
+from gpufts.model.arrays import Array, HostArray, array_namespace
 
 Send = Callable[[HostArray], Array]
 _TOLERANCES = {np.float32: 1e-4, np.float64: 1e-10}
@@ -43,21 +45,35 @@ def _algebra(send: Send, dtype: Any) -> tuple[Array, HostArray]:
     return array_namespace(sent).linalg.solve(sent, sent @ sent), matrices
 
 
-CASES = {"resampling": _resampler, "median": _median, "FFT": _fft, "linear algebra": _algebra}
+# Each kernel is named as its source file is, and is compared with its array API definition.
+CASES = {"resample": _resampler, "median": _median, "FFT": _fft, "linear algebra": _algebra}
 
 
-def faults(send: Send) -> dict[str, str | None]:
-    """What is wrong with each case on the arrays that `send` makes, or None where it works."""
-    return {name: _fault(case, send) for name, case in CASES.items()}
+@dataclass(frozen=True)
+class Outcome:
+    """How one case went."""
+
+    errors: dict[str, float]  # over the peak, by the name of the type
+    fault: str | None = None
 
 
-def _fault(case: Callable[[Send, Any], tuple[Array, HostArray]], send: Send) -> str | None:
+def outcomes(backend: Backend) -> dict[str, Outcome]:
+    """Each case on that backend. Only a lack of memory, which may pass, is raised: as a `MemoryError`."""
+    with backend.active():
+        return {name: _outcome(case, backend) for name, case in CASES.items()}
+
+
+def _outcome(case: Callable[[Send, Any], tuple[Array, HostArray]], backend: Backend) -> Outcome:
+    errors: dict[str, float] = {}
     for dtype, tolerance in _TOLERANCES.items():
         try:
-            result, expected = case(send, dtype)
-            error = np.abs(to_host(result) - expected).max() / np.abs(expected).max()
+            result, expected = case(backend.send, dtype)
+            (fetched,) = backend.fetch([result])()
+            error = errors[dtype.__name__] = float(np.abs(fetched - expected).max() / np.abs(expected).max())
         except Exception as failure:  # a broken installation can raise anything
-            return f"{type(failure).__name__}: {' '.join(str(failure).split())[:300]}"
+            if backend.is_out_of_memory(failure):
+                raise MemoryError(str(failure)) from None
+            return Outcome(errors, f"{type(failure).__name__}: {' '.join(str(failure).split())[:300]}")
         if not error <= tolerance:
-            return f"its {dtype.__name__} result is off by {error:.1e} of the peak"
-    return None
+            return Outcome(errors, f"its {dtype.__name__} result is off by {error:.1e} of the peak")
+    return Outcome(errors)
