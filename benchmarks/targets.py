@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import workloads
+from gpufts.model.channels import select
 from gpufts.model.instrument import load_instrument
-from gpufts.model.tiles import select
 
 OPUS_FILE = "opus/double-sided-mertz.0"
 SCALING = 1.3  # the most by which the time per sample may grow

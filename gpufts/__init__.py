@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gpufts.model import views as _views
 from gpufts.model.errors import DataWarning, Error
 from gpufts.model.version import VERSION
 
@@ -36,22 +37,18 @@ __all__ = [
 
 # Imported on first use, so that `gpufts --help` loads no NumPy.
 _HOMES = {
-    "Interferograms": "gpufts.model.products",
-    "Observation": "gpufts.model.products",
-    "Recipe": "gpufts.model.recipe",
-    "Spectra": "gpufts.model.products",
-    "batch": "gpufts.engine.batches",
-    "diagnose": "gpufts.engine",
-    "read": "gpufts.formats",
-    "reduce": "gpufts.engine",
-    "reduce_to_file": "gpufts.engine.streaming",
-    "write": "gpufts.formats",
+    **dict.fromkeys(("Interferograms", "Observation", "Spectra"), "model.products"),
+    **dict.fromkeys(("diagnose", "reduce"), "engine"),
+    **dict.fromkeys(("read", "write"), "formats"),
+    "Recipe": "model.recipe",
+    "batch": "engine.batches",
+    "reduce_to_file": "engine.streaming",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        return getattr(import_module(_HOMES[name]), name)
+        return getattr(import_module(f"gpufts.{_HOMES[name]}"), name)
     if name in __all__:
         return import_module(f"gpufts.{name}")
     raise AttributeError(f"module 'gpufts' has no attribute {name!r}")
@@ -59,3 +56,12 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+def _load_views() -> _views.Views:
+    from gpufts.report import views
+
+    return views
+
+
+_views.supplied = _load_views

@@ -1,4 +1,4 @@
-// Low-resolution spectra as phases. gpufts/backend/branches.py is the definition, and explains the rules.
+// Low-resolution spectra as phases. gpufts/backend/ops/branches.py is the definition, and explains the rules.
 #include "angles.h"
 
 namespace {

@@ -1,4 +1,4 @@
-// The centre of each record's burst. gpufts/backend/bursts.py is the definition, and explains the method.
+// The centre of each record's burst. gpufts/backend/ops/bursts.py is the definition, and explains the method.
 #include "native.h"
 
 namespace {

@@ -1,4 +1,4 @@
-// Each row less its least-squares fit. gpufts/backend/detrend.py is the definition.
+// Each row less its least-squares fit. gpufts/backend/ops/detrend.py is the definition.
 #include "native.h"
 
 namespace {

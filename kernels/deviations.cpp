@@ -1,4 +1,4 @@
-// How far scans lie from their mean. gpufts/backend/deviations.py is the definition.
+// How far scans lie from their mean. gpufts/backend/ops/deviations.py is the definition.
 #include "native.h"
 
 namespace {

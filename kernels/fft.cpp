@@ -14,7 +14,7 @@ struct Point {
     BODY Point operator*(Real factor) const { return {re * factor, im * factor}; }
     BODY Point conjugate() const { return {re, -im}; }
     BODY Point over_i() const { return {im, -re}; }
-    BODY Point turned(const Real* turn) const { return {re * turn[0] - im * turn[1], re * turn[1] + im * turn[0]}; }
+    BODY Point times(const Real* turn) const { return {re * turn[0] - im * turn[1], re * turn[1] + im * turn[0]}; }
 };
 
 template <int RADIX, typename Real>
@@ -52,7 +52,7 @@ BODY void pass(Point<Real>* points, Index count, Index size, Index length, const
             butterfly<RADIX>(x);
             block[j] = x[0];
 #pragma GCC unroll 5
-            for (int k = 1; k < RADIX; ++k) block[j + k * part] = j ? x[k].turned(turns + j * k * stride) : x[k];
+            for (int k = 1; k < RADIX; ++k) block[j + k * part] = j ? x[k].times(turns + j * k * stride) : x[k];
         }
     }
 }
@@ -119,7 +119,7 @@ BODY Point<Real>* aligned(Real* work) {
 template <typename Real>
 BODY Point<Real> bin(const Point<Real>* points, Index k, Index half, const Real* turns, const std::int32_t* order) {
     const auto a = points[order[k < half ? k : 0]], b = points[order[k ? half - k : 0]].conjugate();
-    return (a + b + (a - b).over_i().turned(turns + 2 * k)) * Real(0.5);
+    return (a + b + (a - b).over_i().times(turns + 2 * k)) * Real(0.5);
 }
 
 // Eight rows as one period that starts at their sample `before`. Samples that overlap add up.
@@ -153,7 +153,7 @@ BODY void invert(Point<Real>* points, Real* out, Index rows, Index samples, Inde
     points[0].im = points[half].im = Vector<Real>{};
     for (Index k = 0; 2 * k <= half; ++k) {
         const auto a = points[k].conjugate(), b = points[half - k];
-        const auto even = a + b, odd = (a - b).over_i().turned(turns + 2 * k);
+        const auto even = a + b, odd = (a - b).over_i().times(turns + 2 * k);
         points[k] = even + odd, points[half - k] = (even - odd).conjugate();
     }
     in_place(points, length, turns);

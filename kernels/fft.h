@@ -1,4 +1,4 @@
-// Real FFTs of eight rows at a time, a row in each lane. gpufts/backend/fft.py makes the plans.
+// Real FFTs of eight rows at a time, a row in each lane. gpufts/backend/ops/native_fft.py makes the plans.
 #pragma once
 
 #include "native.h"

@@ -1,4 +1,4 @@
-// Deglitching's passes over whole records. gpufts/backend/glitches.py is the definition.
+// Deglitching's passes over whole records. gpufts/backend/ops/glitches.py is the definition.
 #include "native.h"
 
 namespace {

@@ -1,4 +1,4 @@
-// The median over scans at each position. gpufts/backend/median.py is the definition.
+// The median over scans at each position. gpufts/backend/ops/median.py is the definition.
 #include <utility>
 
 #include "native.h"

@@ -1,4 +1,4 @@
-// The median over scans at each position, ignoring NaN. gpufts/backend/median.py is the definition.
+// The median over scans at each position, ignoring NaN. gpufts/backend/ops/median.py is the definition.
 //
 // A thread takes one position. The grid's x runs over samples and y over channels, so a warp reads
 // neighbouring values of each scan. Threads share nothing, and need no barrier.

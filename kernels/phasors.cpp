@@ -1,12 +1,12 @@
-// Smooth phases, and spectra turned by them. gpufts/backend/phasors.py is the definition.
+// Smooth phases, and spectra dephased by them. gpufts/backend/ops/phasors.py is the definition.
 #include "angles.h"
 
 namespace {
 
-constexpr double LEAD = 0.1;
+constexpr double TRANSITION = 0.1;
 
 template <typename Real>
-BODY void turned(const Real* __restrict z, const Real* __restrict phase, Real* __restrict out, Index size) {
+BODY void dephased(const Real* __restrict z, const Real* __restrict phase, Real* __restrict out, Index size) {
 #pragma omp simd
     for (Index k = 0; k < size; ++k) {
         Real sine, cosine;
@@ -17,13 +17,13 @@ BODY void turned(const Real* __restrict z, const Real* __restrict phase, Real* _
 
 // Each row of `table` is the centre, the spread, the band's two ends, and then the coefficients.
 template <typename Real>
-BODY void led_phase(const Real* table, Real* out, Index rows, Index terms, Index length) {
+BODY void continued_phase(const Real* table, Real* out, Index rows, Index terms, Index length) {
     const int bins = int(length / 2 + 1);
     std::vector<Real> places(bins);
     for (Index row = 0; row < rows; ++row) {
         const Real *given = table + row * (4 + terms), *coefficients = given + 4;
         const Real centre = given[0], per_spread = 1 / given[1], low = given[2], high = given[3], per_bin = Real(1) / length;
-        const Real below = clamp<Real>(low, 1e-6, LEAD), above = clamp<Real>(Real(0.5) - high, 1e-6, LEAD);
+        const Real below = clamp<Real>(low, 1e-6, TRANSITION), above = clamp<Real>(Real(0.5) - high, 1e-6, TRANSITION);
         const Real slope = terms > 1 ? Real(2 * PI) * rounded(coefficients[1] * per_spread / Real(2 * PI)) : 0;
         Real ends[2] = {low, high};
         for (Real& end : ends) {
@@ -49,11 +49,11 @@ BODY void led_phase(const Real* table, Real* out, Index rows, Index terms, Index
 }  // namespace
 
 #define PHASORS(Real)                                                                               \
-    KERNEL turned_##Real(const Real* spectrum, const Real* phase, Real* out, Index size) {          \
-        turned(spectrum, phase, out, size);                                                         \
+    KERNEL dephased_##Real(const Real* spectrum, const Real* phase, Real* out, Index size) {          \
+        dephased(spectrum, phase, out, size);                                                         \
     }                                                                                               \
-    KERNEL led_phase_##Real(const Real* table, Real* out, Index rows, Index terms, Index length) {  \
-        led_phase(table, out, rows, terms, length);                                                 \
+    KERNEL continued_phase_##Real(const Real* table, Real* out, Index rows, Index terms, Index length) {  \
+        continued_phase(table, out, rows, terms, length);                                                 \
     }
 
 IN_BOTH_PRECISIONS(PHASORS)

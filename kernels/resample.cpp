@@ -1,4 +1,4 @@
-// Band-limited resampling at the mirror's positions. gpufts/backend/resample.py is the definition.
+// Band-limited resampling at the mirror's positions. gpufts/backend/ops/resample.py is the definition.
 #include "native.h"
 
 namespace {

@@ -1,4 +1,4 @@
-// Band-limited resampling at the mirror's positions. gpufts/backend/resample.py is the definition.
+// Band-limited resampling at the mirror's positions. gpufts/backend/ops/resample.py is the definition.
 //
 // A thread makes one output. The grid's x runs over outputs, y over scans and z over channels, so a warp
 // writes neighbouring values, reads overlapping windows, and divides nothing to find its place.

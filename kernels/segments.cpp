@@ -1,5 +1,5 @@
-// Records about their own ZPDs: weighted, transformed and turned, eight at a time while they are in the cache.
-// gpufts/backend/segments.py is the definition.
+// Records about their own ZPDs: weighted, transformed and phase-corrected, eight at a time while they are in the cache.
+// gpufts/backend/ops/segments.py is the definition.
 #include "angles.h"
 #include "fft.h"
 

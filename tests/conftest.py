@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from gpufts.backend import devices
+from gpufts.backend import cuda, devices
 from gpufts.model.errors import BackendError
 from tests.optional import require
 from tests.shell import Shell
@@ -100,3 +100,20 @@ def noisy():
 def shell(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     return Shell(capsys)
+
+
+@pytest.fixture
+def cupy():
+    """CuPy, on a device that has passed its self-check."""
+    import cupy
+
+    devices.choose("cupy")
+    return cupy
+
+
+@pytest.fixture
+def launches(cupy, monkeypatch):
+    """The entries of our own kernels, as they are launched."""
+    entries, compiled = [], cuda._compiled
+    monkeypatch.setattr(cuda, "_compiled", lambda name, entry: entries.append(entry) or compiled(name, entry))
+    return entries

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import gpufts
-from gpufts.engine import tiling
-from tests.formats.test_opus import INTERFEROGRAM, SAMPLE, data, opus
+from gpufts.engine.tiles import sizing
+from tests.formats.opus.test_opus import INTERFEROGRAM, SAMPLE, data, opus
 from tests.records import error, porter_tanner, record, stack
 
 
@@ -61,7 +61,7 @@ def test_each_row_of_a_batch_has_its_own_zpd(recipe, tile, monkeypatch):
     zpds, recipe = 50.4 + np.arange(-3, 4), recipe | {"transform": {"pad_to": 1024}}
     rows = np.array([record(zpd) for zpd in zpds])
     singly = np.concatenate([gpufts.reduce(stack(row), recipe).flux for row in rows])
-    monkeypatch.setattr(tiling, "CPU_TILE_SAMPLES", tile)
+    monkeypatch.setattr(sizing, "CPU_TILE_SAMPLES", tile)
     spectra = gpufts.reduce(stack(rows), recipe)
     in_band = porter_tanner(2 * spectra.wavenumber) > 0.03
     np.testing.assert_allclose(spectra.flux[:, in_band], singly[:, in_band], atol=1e-5)

@@ -1,6 +1,6 @@
 """Blackbody radiance and its inverse. Radiance is in W / (cm² sr cm⁻¹), and arrays are float64."""
 
-from gpufts.backend.ops import at_most
+from gpufts.backend.extras import at_most
 from gpufts.model.arrays import Array, array_namespace
 
 LAWS = ("planck", "rayleigh-jeans")

@@ -11,10 +11,10 @@ import numpy as np
 from gpufts.analysis import blackbody
 from gpufts.analysis.matching import partners, together
 from gpufts.analysis.products import checked, derived, known, rows
-from gpufts.backend.ops import cast, divide
+from gpufts.backend.extras import cast, divide
 from gpufts.model.arrays import Array, array_namespace
+from gpufts.model.channels import Image, as_image
 from gpufts.model.errors import InputError, OptionError, about, suggestion
-from gpufts.model.images import Image, as_image
 from gpufts.model.products import Spectra
 
 Loads: TypeAlias = Mapping[float, Spectra] | Sequence[tuple[Spectra, float]]

@@ -8,8 +8,8 @@ import numpy as np
 from gpufts.analysis.products import map_bins
 from gpufts.analysis.regridding import Grid, onto
 from gpufts.model.arrays import HostArray, are_together, beside, to_host
+from gpufts.model.channels import Image
 from gpufts.model.errors import InputError, about, warn
-from gpufts.model.images import Image
 from gpufts.model.products import Spectra
 
 _SAME_BIN = 1e-4  # of a bin

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from gpufts.model.arrays import Array, HostArray, array_namespace, beside
+from gpufts.model.channels import flat, floating
 from gpufts.model.errors import InputError, about
-from gpufts.model.images import flat
 from gpufts.model.products import Spectra
 from gpufts.model.version import VERSION
-from gpufts.steps.chain import floating
 
 PER_BIN = ("flux", "error", "flags", "imaginary", "imaginary_error", "scan_flux")
 

@@ -6,20 +6,17 @@ import numpy as np
 
 from gpufts.analysis.matching import partners, together
 from gpufts.analysis.products import checked, derived, known, rows
-from gpufts.backend.ops import cast, moving_mean
+from gpufts.backend.extras import cast, moving_mean
 from gpufts.model.arrays import Array, array_namespace, to_host
+from gpufts.model.channels import as_image, select
 from gpufts.model.errors import InputError, OptionError, about
-from gpufts.model.images import as_image
 from gpufts.model.products import Spectra
-from gpufts.model.tiles import select
 
 _SIGNIFICANT = 5.0  # standard deviations of the reference's noise
 _POOLED_BINS = 8  # on each side, since an error from a few scans is itself noisy
 _FEWEST_BENDS = 64
-_QUIET, _QUIET_BEND = (
-    0.2,
-    0.62,
-)  # that quantile of white noise's second differences is so many standard deviations
+# That quantile of white noise's second differences is so many standard deviations.
+_QUIET, _QUIET_BEND = 0.2, 0.62
 _PEAK = 0.99  # the quantile that counts as the peak: the first bins may hold what is left of a baseline
 
 

@@ -7,17 +7,18 @@ from fractions import Fraction
 import numpy as np
 
 from gpufts.analysis.products import checked, derived
-from gpufts.backend import fft, windows
+from gpufts.backend import windows
+from gpufts.backend.extras import cast, moving_mean
 from gpufts.backend.gaps import bridged
-from gpufts.backend.ops import cast, moving_mean
+from gpufts.backend.ops import fft
 from gpufts.model import units
 from gpufts.model.arrays import Array, HostArray, array_namespace, beside, to_host
+from gpufts.model.channels import as_image
 from gpufts.model.errors import OptionError, about, warn
-from gpufts.model.images import as_image
 from gpufts.model.limits import MAX_FFT_LENGTH
+from gpufts.model.options.windows import NAMES, known_window
 from gpufts.model.products import Spectra
-from gpufts.model.windows import NAMES, known_window
-from gpufts.steps.axis import bin_width
+from gpufts.steps.apodization.spectra import bin_width
 
 ROLL_OFF = 64  # bins of the coarser grid, beyond each edge
 _LARGEST_TERM = 64  # of a ratio of steps that gets FFTs of whole lengths
@@ -72,10 +73,8 @@ def onto(spectra: Spectra, new: Grid) -> Spectra:
     """Flat spectra on any even grid within their own."""
     old, reach = Grid.of(spectra), 0.5 / new.step
     length = min(spectra.max_opd or math.inf, 0.5 / old.step)
-    noise_share, places = (
-        _noise_share(spectra, reach / length),
-        (new.start - old.start + new.step * np.arange(new.size)) / old.step,
-    )
+    noise_share = _noise_share(spectra, reach / length)
+    places = (new.start - old.start + new.step * np.arange(new.size)) / old.step
 
     def values(array: Array | None) -> Array:
         return None if array is None else _interpolated(cast(array, spectra.flux), old, new, places)
@@ -138,7 +137,7 @@ def _interpolated(values: Array, old: Grid, new: Grid, places: HostArray) -> Arr
 
 
 def _rolled_off(values: Array, margin: int) -> Array:
-    """Continued beyond each end with its own value and slope, and led smoothly to zero over `margin` bins."""
+    """Continued beyond each end with its own value and slope, and continued smoothly to zero over `margin` bins."""
     xp, u = array_namespace(values), np.arange(margin, 0, -1) / (margin + 1)
     taper = beside(u**4 * (35 + u * (-84 + u * (70 - 20 * u))), values, values.dtype)
     below = xp.flip((2 * values[..., :1] - values[..., 1 : margin + 1]) * taper, axis=-1)

@@ -27,40 +27,21 @@ OPTIONS = ("--std=c++17",)
 
 @dataclass(frozen=True)
 class Kernel:
-    """A source file with the entries `<name>_float` and `<name>_double`, and their parameters in order."""
+    """The entries `<name>_float` and `<name>_double` of a source file, and their parameters in order."""
 
     file: str
+    name: str
     parameters: dict[str, Kind]
 
 
-KERNELS = {
-    "resample": Kernel(
-        "resample.cu",
-        {
-            "signal": "real*",
-            "clock": "double*",
-            "placement": "double*",
-            "table": "packed*",
-            "out": "real*",
-            "channels": "int64",
-            "samples": "int64",
-            "scans": "int64",
-            "knots": "int64",
-            "phases": "int64",
-            "taps": "int64",
-            "outputs": "int64",
-        },
-    ),
-    "scan_median": Kernel(
-        "median.cu",
-        {"values": "real*", "out": "real*", "channels": "int64", "scans": "int64", "samples": "int64"},
-    ),
-}
+def sizes(names: str) -> dict[str, Kind]:
+    """Parameters of those names, parted by spaces, that are 64-bit integers."""
+    return dict.fromkeys(names.split(), "int64")
 
 
-def source(name: str) -> str:
-    """The CUDA source of one of `KERNELS`."""
-    return (resources.files("gpufts.kernels") / KERNELS[name].file).read_text(encoding="utf-8")
+def source(file: str) -> str:
+    """The text of a file in `kernels/`."""
+    return (resources.files("gpufts.kernels") / file).read_text(encoding="utf-8")
 
 
 def takes(array: Array) -> bool:
@@ -84,12 +65,12 @@ def contiguous(array: Array, *, packed: bool = False) -> Array:
         return array.copy(order="C")
 
 
-def launch(name: str, extent: tuple[int, int, int], *arguments: Array | int) -> None:
+def launch(kernel: Kernel, extent: tuple[int, int, int], *arguments: Array | int) -> None:
     """Queue a kernel on the current stream of its first argument's device, in that argument's precision.
 
     `extent` is the number of items of work along the grid's x, y and z. Nothing waits for the result.
     """
-    parameters = KERNELS[name].parameters
+    name, parameters = kernel.name, kernel.parameters
     if len(arguments) != len(parameters):
         raise TypeError(f"{name} takes {len(parameters)} arguments, not {len(arguments)}")
     first: Array = arguments[0]
@@ -106,7 +87,7 @@ def launch(name: str, extent: tuple[int, int, int], *arguments: Array | int) -> 
     blocks = (-(-extent[0] // BLOCK), *extent[1:])
     grid = tuple(min(wanted, limit) for wanted, limit in zip(blocks, MAX_GRID, strict=True))
     with _device(first):
-        _compiled(name, f"{name}_{C_TYPES[first.dtype.name]}")(grid, (BLOCK, 1, 1), checked)
+        _compiled(kernel.file, f"{name}_{C_TYPES[first.dtype.name]}")(grid, (BLOCK, 1, 1), checked)
 
 
 def _integer(label: str, value: object) -> np.int64:
@@ -134,9 +115,9 @@ def _array(label: str, array: Array, kind: Kind, first: Array) -> Array:
 
 
 @cache
-def _compiled(name: str, entry: str) -> Callable[..., None]:
+def _compiled(file: str, entry: str) -> Callable[..., None]:
     """CuPy compiles this at its first call on each device, and keeps the binary on disk."""
-    return import_module("cupy").RawKernel(source(name), entry, options=OPTIONS)
+    return import_module("cupy").RawKernel(source(file), entry, options=OPTIONS)
 
 
 def _device(array: Array) -> Any:

@@ -1,6 +1,6 @@
 """Gaps in rows, found and crossed without a trip to the host."""
 
-from gpufts.backend.ops import at_least, cast, clamp, count
+from gpufts.backend.extras import at_least, cast, clamp, count
 from gpufts.model.arrays import Array, array_namespace
 
 

@@ -2,10 +2,10 @@
 
 import math
 
-from gpufts.backend.ops import at_least, at_most, clamp, polynomial
+from gpufts.backend.extras import at_least, at_most, clamp, polynomial
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.options import Apodization
-from gpufts.model.windows import COSINE_SUMS, GAUSSIAN, NAMES, NORTON_BEER
+from gpufts.model.options.windows import COSINE_SUMS, GAUSSIAN, NAMES, NORTON_BEER
 
 
 def window(name: str, u: Array, width: float = 1.0) -> Array:

@@ -8,18 +8,19 @@ from typing import Annotated
 import typer
 
 from gpufts.cli import console
-from gpufts.cli.batch import batch
-from gpufts.cli.calibrate import calibrate
-from gpufts.cli.demo import demo
-from gpufts.cli.doctor import doctor
-from gpufts.cli.info import info
-from gpufts.cli.lines import lines
-from gpufts.cli.ratio import ratio
-from gpufts.cli.recipe import recipe
-from gpufts.cli.reduce import reduce
-from gpufts.cli.regrid import regrid
-from gpufts.cli.report import report
-from gpufts.cli.simulate import simulate
+from gpufts.cli.commands.batch import batch
+from gpufts.cli.commands.calibrate import calibrate
+from gpufts.cli.commands.demo import demo
+from gpufts.cli.commands.doctor import doctor
+from gpufts.cli.commands.info import info
+from gpufts.cli.commands.lines import lines
+from gpufts.cli.commands.ratio import ratio
+from gpufts.cli.commands.recipe import recipe
+from gpufts.cli.commands.reduce import reduce
+from gpufts.cli.commands.regrid import regrid
+from gpufts.cli.commands.report import report
+from gpufts.cli.commands.simulate import simulate
+from gpufts.cli.options import with_groups
 from gpufts.model.errors import Error
 from gpufts.model.version import VERSION
 
@@ -33,7 +34,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (demo, reduce, batch, simulate, info, recipe, ratio, calibrate, regrid, lines, report, doctor):
-    app.command()(command)
+    app.command()(with_groups(command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -54,9 +55,7 @@ def _root(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line (by default the process's own), and return its exit status."""
     if arguments is None:
-        gc.set_threshold(
-            200_000
-        )  # imports make many objects that last, and collecting among them costs a tenth
+        gc.set_threshold(200_000)  # imports make many lasting objects, and collecting costs a tenth
     if not (sys.argv[1:] if arguments is None else arguments):
         arguments = ["--help"]
     console.escape_unprintable()

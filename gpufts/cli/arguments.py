@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from gpufts import formats
-from gpufts.formats.timelines import join
+from gpufts.cli.options import Reading, Reducing
+from gpufts.formats.common.timelines import join
 from gpufts.model import units
-from gpufts.model.errors import OptionError, about, suggestion
+from gpufts.model.errors import OptionError, about
 from gpufts.model.products import Product
 from gpufts.model.recipe import Recipe
 
@@ -57,9 +58,8 @@ def _toml_or_string(text: str) -> Any:
 
 def axis_unit(unit: str) -> str:
     """The value of `--unit`, checked before any work is done."""
-    if units.canonical(unit) not in units.AXIS_UNITS:
-        raise OptionError(f"--unit: unknown unit {unit!r}; {suggestion(unit, units.AXIS_UNITS)}")
-    return units.canonical(unit)
+    with about("--unit"):
+        return units.axis_unit(unit)
 
 
 def check_outputs(inputs: Sequence[str], *outputs: str | None) -> None:
@@ -82,35 +82,42 @@ class Inputs:
     paths: tuple[str, ...]
     recipes: tuple[Recipe, ...]  # they differ only in `input.fringes`
     common: Recipe  # what holds for all of them
+    options: Reducing
 
     @classmethod
-    def pair(cls, paths: Sequence[str], recipe: Recipe, fringes: Sequence[str] | None) -> Self:
+    def of(cls, paths: Sequence[str], stated: Reading) -> Self:
         """Give each path its `--fringes`: one column for all, or one file each."""
+        options = Reducing(**vars(stated))
+        flags = {flag: getattr(options, flag) for flag in _SHORTHANDS}
+        recipe, fringes = build_recipe(options.recipe, options.assignments, **flags), options.fringes
         with about("--fringes"):
             given = [
                 recipe.updated({"input": {"fringes": int(name) if name.isdecimal() else name}})
                 for name in fringes or ()
             ] or [recipe]
         if len(given) > 1 and len(given) == len(paths):
-            return cls(tuple(paths), tuple(given), recipe)
+            return cls(tuple(paths), tuple(given), recipe, options)
         if len(given) > 1 or (len(paths) > 1 and _is_file(given[0].input.fringes)):
             raise OptionError(
                 f"--fringes: {len(given)} given for {len(paths)} inputs; "
                 "name one column for all, or repeat the option with one file for each input, in order"
             )
-        return cls(tuple(paths), tuple(given * len(paths)), given[0])
+        return cls(tuple(paths), tuple(given * len(paths)), given[0], options)
 
-    def files(self, *others: str | None) -> list[str]:
-        """Every file that is read, which no output may replace. `others` count where they name a file."""
-        named = (
-            *others,
+    def files(self) -> list[str]:
+        """Every file that is read, which no output may replace."""
+        named: list[object] = [
+            self.options.recipe,
+            self.options.instrument,
             self.common.phase.zpd,
             self.common.phase.file,
-            *(recipe.input.fringes for recipe in self.recipes),
-        )
+        ]
+        named += [recipe.input.fringes for recipe in self.recipes]
         return [*self.paths, *(str(name) for name in named if _is_file(name))]
 
-    def read(self, instrument: str | None = None) -> list[Product]:
+    def read(self) -> list[Product]:
         """The products to reduce: one for each path, or for each set of timelines."""
         pairs = zip(self.paths, self.recipes, strict=True)
-        return join([formats.load(path, recipe, instrument, to_reduce=True) for path, recipe in pairs])
+        return join(
+            [formats.load(path, recipe, self.options.instrument, to_reduce=True) for path, recipe in pairs]
+        )

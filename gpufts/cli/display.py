@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from gpufts.backend.devices import kernel_cache
-from gpufts.model.wording import counted
+from gpufts.model.errors import counted
 
 _PATIENCE, _POLL = 1.0, 0.25  # seconds: before a bar shows, and between looks at the kernels
 _COMPILING = "Compiling GPU kernels, which only a first use needs"

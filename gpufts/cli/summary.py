@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gpufts.model.description import dimensions
+from gpufts.model.errors import counted
 from gpufts.model.products import Product
-from gpufts.model.wording import counted
+from gpufts.report.description import dimensions
 
 
 def kind(product: Product) -> str:

@@ -2,22 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gpufts.engine.reduction import phase_reference, reduce
 from gpufts.engine.sources import Source, gather
 from gpufts.model.arrays import array_namespace
+from gpufts.model.channels import flat, floating
 from gpufts.model.errors import InputError, about
-from gpufts.model.images import flat
 from gpufts.model.instrument import InstrumentLike
 from gpufts.model.products import Interferograms, Spectra
 from gpufts.model.recipe import Recipe, RecipeLike
-from gpufts.model.tiles import select
-from gpufts.steps import chain
-from gpufts.steps.cutting import instrument_for
+from gpufts.steps.common.plan import Plan, alive
 from gpufts.steps.diagnostics import diagnostics
-from gpufts.steps.plan import Plan, live
 
 _STEPS = ("phase", "apodization", "transform")
 
@@ -36,17 +34,12 @@ def diagnose(
     """
     ready = ready_for_phase(source, recipe, instrument)
     with about(ready.source):
-        reference = phase_reference(ready.recipe)
-        plan = Plan(
-            ready,
-            None,
-            instrument_for(ready, instrument),
-            _STEPS,
-            folded={"apodization"},
-            keep_imaginary=True,
-            reference=reference,
-        )
-        return diagnostics(chain.floating(select(ready, np.flatnonzero(live(ready)))), plan)
+        options: dict[str, Any] = {
+            "folded": {"apodization"},
+            "keep_imaginary": True,
+            "reference": phase_reference(ready.recipe),
+        }
+        return diagnostics(floating(alive(ready)), Plan(ready, None, instrument, _STEPS, **options))
 
 
 def ready_for_phase(

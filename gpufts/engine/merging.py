@@ -7,18 +7,17 @@ from dataclasses import replace
 import numpy as np
 from array_api_compat import device
 
-from gpufts.backend import bursts
+from gpufts.backend.extras import at_least, at_most, cast, count, pad
 from gpufts.backend.gaps import bridged
-from gpufts.backend.ops import at_least, at_most, cast, count, pad
-from gpufts.backend.resample import resample
+from gpufts.backend.ops import bursts
+from gpufts.backend.ops.resample import resample
 from gpufts.model.arrays import Array, HostArray, are_together, array_namespace, beside, to_host
+from gpufts.model.channels import evenly_spaced, floating, loaded, map_arrays, map_samples, relabel, select
 from gpufts.model.errors import InputError, about, warn
 from gpufts.model.products import Interferograms, Product, Records
 from gpufts.model.quality import Check
-from gpufts.model.tiles import evenly_spaced, loaded, map_arrays, relabel, select
-from gpufts.steps import chain
-from gpufts.steps.geometry import keep_valid, valid
-from gpufts.steps.timelines import filters
+from gpufts.steps.common import filters
+from gpufts.steps.common.geometry import keep_valid, valid
 
 _SAME_STEP = 1e-3  # samples that two grids may drift apart over a record
 _ABORTED, _SHORTER = 0.5, 0.8  # of the usual largest OPD: an input is left out, or shortens the others
@@ -31,44 +30,44 @@ def merge(products: Sequence[Product], max_opd: float | None = None) -> Product:
 
     An input that falls short of `max_opd` (cm), or without it is far shorter than the rest, gets weight 0.
     """
-    if len(products) == 1:
-        return products[0]
-    products = [loaded(product) for product in products]
-    parts = [_checked(product, products[0]) for product in products]
-    model = parts[0]
-    parts = [_on_step(chain.floating(_like(part, model)), model.step) for part in parts]
-    registered = all(part.registered for part in parts)
+    inputs = [_checked(loaded(product), products[0]) for product in products]
+    model = inputs[0]
+    inputs = [_on_step(floating(_like(product, model)), model.step) for product in inputs]
+    registered = all(product.registered for product in inputs)
     if registered:
-        parts = [part if _looks_ahead(part) == _looks_ahead(model) else _mirrored(part) for part in parts]
-    used = _long_enough(parts, max_opd)
-    starts = [round(part.start / model.step) if registered else 0 for part in parts]
-    ends = [start + part.signal.shape[-1] for start, part in zip(starts, parts, strict=True)]
+        inputs = [
+            product if _looks_ahead(product) == _looks_ahead(model) else _mirrored(product)
+            for product in inputs
+        ]
+    used = _long_enough(inputs, max_opd)
+    starts = [round(product.start / model.step) if registered else 0 for product in inputs]
+    ends = [start + product.signal.shape[-1] for start, product in zip(starts, inputs, strict=True)]
     # Calibrated scans are cut to the OPDs that all cover. Others keep their own lengths.
     first, last = (
         (max(np.compress(used, starts)), min(np.compress(used, ends))) if registered else (0, max(ends))
     )
     first, size = int(first), int(last - first)
-    parts = [
-        _placed(part, start - first, size, keep)
-        for part, start, keep in zip(parts, starts, used, strict=True)
+    inputs = [
+        _placed(product, start - first, size, keep)
+        for product, start, keep in zip(inputs, starts, used, strict=True)
     ]
     xp = array_namespace(model.signal)
     columns = {
-        name: xp.concat([part.records.arrays()[name] for part in parts], axis=1)
+        name: xp.concat([product.records.arrays()[name] for product in inputs], axis=1)
         for name in model.records.arrays()
     }
-    undone = {name for name in _REPEATABLE if any(name not in part.steps for part in parts)}
+    undone = {name for name in _REPEATABLE if any(name not in product.steps for product in inputs)}
     return replace(
         model,
-        signal=xp.concat([part.signal for part in parts], axis=1),
-        error=_errors(parts),
-        flags=_flags(parts),
+        signal=xp.concat([product.signal for product in inputs], axis=1),
+        error=_errors(inputs),
+        flags=_flags(inputs),
         records=Records(**columns),
         registered=registered,
         start=first * model.step if registered else model.start,
         steps=tuple(name for name in model.steps if name not in undone),
-        checks=tuple(_renumbered(parts)),
-        source=", ".join(part.source for part in parts if part.source),
+        checks=tuple(_renumbered(inputs)),
+        source=", ".join(product.source for product in inputs if product.source),
     )
 
 
@@ -90,61 +89,64 @@ def _checked(product: Product, model: Product) -> Interferograms:
     return product
 
 
-def _like(part: Interferograms, model: Interferograms) -> Interferograms:
-    """The part in the model's array library, and with its channels in the model's order."""
-    if not are_together(part.signal, model.signal):
-        part = map_arrays(part, lambda array: beside(to_host(array), model.signal))
-    if part.channels == model.channels or len(model.channels) == 1:
-        return part
-    numbers = {name: number for number, name in enumerate(part.channels)}
+def _like(product: Interferograms, model: Interferograms) -> Interferograms:
+    """The input in the model's array library, and with its channels in the model's order."""
+    if not are_together(product.signal, model.signal):
+        product = map_arrays(product, lambda array: beside(to_host(array), model.signal))
+    if product.channels == model.channels or len(model.channels) == 1:
+        return product
+    numbers = {name: number for number, name in enumerate(product.channels)}
     order = np.array([numbers[name] for name in model.channels])
-    taken = map_arrays(part, lambda array: array_namespace(array).take(array, beside(order, array), axis=0))
-    return relabel(taken, part, order)
+    taken = map_arrays(
+        product, lambda array: array_namespace(array).take(array, beside(order, array), axis=0)
+    )
+    return relabel(taken, product, order)
 
 
-def _name(parts: list[Interferograms], number: int) -> str:
-    return parts[number].source or f"input {number + 1}"
+def _name(inputs: list[Interferograms], number: int) -> str:
+    return inputs[number].source or f"input {number + 1}"
 
 
-def _errors(parts: list[Interferograms]) -> Array | None:
-    lacking = [number for number, part in enumerate(parts) if part.error is None]
+def _errors(inputs: list[Interferograms]) -> Array | None:
+    lacking = [number for number, product in enumerate(inputs) if product.error is None]
     if not lacking:
-        xp = array_namespace(parts[0].signal)
-        return xp.concat([cast(part.error, part.signal) for part in parts], axis=1)
-    if len(lacking) < len(parts):
-        warn(f"{_name(parts, lacking[0])} has no errors, so those of the other inputs are not used")
+        xp = array_namespace(inputs[0].signal)
+        return xp.concat([cast(product.error, product.signal) for product in inputs], axis=1)
+    if len(lacking) < len(inputs):
+        warn(f"{_name(inputs, lacking[0])} has no errors, so those of the other inputs are not used")
     return None
 
 
-def _flags(parts: list[Interferograms]) -> Array | None:
-    if all(part.flags is None for part in parts):
+def _flags(inputs: list[Interferograms]) -> Array | None:
+    if all(product.flags is None for product in inputs):
         return None
-    xp = array_namespace(parts[0].signal)
+    xp = array_namespace(inputs[0].signal)
     flags = [
-        xp.zeros_like(part.signal, dtype=xp.uint8) if part.flags is None else part.flags for part in parts
+        xp.zeros_like(product.signal, dtype=xp.uint8) if product.flags is None else product.flags
+        for product in inputs
     ]
     return xp.concat(flags, axis=1)
 
 
-def _renumbered(parts: list[Interferograms]) -> Iterator[Check]:
+def _renumbered(inputs: list[Interferograms]) -> Iterator[Check]:
     """Every input's checks, with its scans counted on from those before it."""
     earlier = 0
-    for part in parts:
-        for check in part.checks:
+    for product in inputs:
+        for check in product.checks:
             xp, values = array_namespace(check.values), check.values
             before = (values.shape[0], earlier * check.per_scan)
             unmeasured = xp.full(before, xp.nan, dtype=values.dtype, device=device(values))
             yield replace(check, values=xp.concat([unmeasured, values], axis=1))
-        earlier += part.signal.shape[1]
+        earlier += product.signal.shape[1]
 
 
-def _long_enough(parts: list[Interferograms], max_opd: float | None) -> list[bool]:
+def _long_enough(inputs: list[Interferograms], max_opd: float | None) -> list[bool]:
     """Which inputs count. All scans end at one OPD, so a short one costs the others their resolution."""
-    lengths = np.array([_long_side(part) for part in parts])  # in samples, to within a block
-    step, usual = parts[0].step, np.sort(lengths)[lengths.size // 2]
+    lengths = np.array([_long_side(product) for product in inputs])  # in samples, to within a block
+    step, usual = inputs[0].step, np.sort(lengths)[lengths.size // 2]
     least = _ABORTED * usual if max_opd is None else min(max_opd / step, lengths.max()) - bursts.BLOCK
     for number, length in enumerate(lengths):
-        reach = f"{_name(parts, number)} reaches only about {length * step:.3g} cm from ZPD"
+        reach = f"{_name(inputs, number)} reaches only about {length * step:.3g} cm from ZPD"
         if length < least:
             warn(f"{reach}, and is left out; a transform.max_opd below that takes it in")
         elif max_opd is None and length + bursts.BLOCK < _SHORTER * usual:
@@ -152,10 +154,10 @@ def _long_enough(parts: list[Interferograms], max_opd: float | None) -> list[boo
     return (lengths >= least).tolist()
 
 
-def _long_side(part: Interferograms) -> float:
+def _long_side(product: Interferograms) -> float:
     """The usual record's longer side, in samples, from a few channels."""
-    some = evenly_spaced(len(part.channels), _SAMPLED_CHANNELS)
-    sample = map_arrays(select(replace(part, error=None, flags=None), some), to_host)
+    some = evenly_spaced(len(product.channels), _SAMPLED_CHANNELS)
+    sample = map_arrays(select(replace(product, error=None, flags=None), some), to_host)
     records, place = sample.records, sample.records.zpd
     if np.isnan(place).any():
         middle = 0.5 * (records.first + records.last)
@@ -175,23 +177,20 @@ def _without_trend(signal: HostArray, records: Records) -> HostArray:
     return signal - signal[..., :1] - share * (signal[..., -1:] - signal[..., :1])
 
 
-def _unbroken(part: Interferograms) -> Array:
+def _unbroken(product: Interferograms) -> Array:
     """The signal carried on past its ends and across its gaps, so that a filter meets no step or NaN."""
-    xp, signal = array_namespace(part.signal), part.signal
-    missing = ~(valid(part.records, signal.shape[-1]) & xp.isfinite(signal))
+    xp, signal = array_namespace(product.signal), product.signal
+    missing = ~(valid(product.records, signal.shape[-1]) & xp.isfinite(signal))
     return bridged(signal, missing) if to_host(xp.any(missing)) else signal
 
 
-def _looks_ahead(part: Interferograms) -> bool:
+def _looks_ahead(product: Interferograms) -> bool:
     """Whether the long side of registered records lies at positive OPD."""
-    return 2 * part.start + (part.signal.shape[-1] - 1) * part.step >= 0
+    return 2 * product.start + (product.signal.shape[-1] - 1) * product.step >= 0
 
 
-def _mirrored(part: Interferograms) -> Interferograms:
-    xp, records, end = array_namespace(part.signal), part.records, part.signal.shape[-1] - 1
-    signal, error, flags = (
-        None if array is None else xp.flip(array, axis=-1) for array in (part.signal, part.error, part.flags)
-    )
+def _mirrored(product: Interferograms) -> Interferograms:
+    xp, records, end = array_namespace(product.signal), product.records, product.signal.shape[-1] - 1
     records = replace(
         records,
         zpd=end - records.zpd,
@@ -199,49 +198,41 @@ def _mirrored(part: Interferograms) -> Interferograms:
         first=end - records.last,
         last=end - records.first,
     )
-    start = -(part.start + end * part.step)
-    return replace(part, signal=signal, error=error, flags=flags, records=records, start=start)
+    start = -(product.start + end * product.step)
+    return map_samples(product, lambda array: xp.flip(array, axis=-1), records=records, start=start)
 
 
-def _placed(part: Interferograms, shift: int, size: int, used: bool) -> Interferograms:
+def _placed(product: Interferograms, shift: int, size: int, used: bool) -> Interferograms:
     """The records moved on by `shift` samples, in rows of `size`."""
 
-    def fitted(array: Array | None) -> Array | None:
-        if array is None:
-            return None
+    def fitted(array: Array) -> Array:
         array = pad(array, max(shift, 0), max(size - shift - array.shape[-1], 0))
         return array[..., max(-shift, 0) : max(-shift, 0) + size]
 
     records = replace(
-        part.records,
-        zpd=part.records.zpd + shift,
-        weight=part.records.weight * float(used),
-        first=at_least(part.records.first + shift, 0),
-        last=at_most(part.records.last + shift, size - 1),
+        product.records,
+        zpd=product.records.zpd + shift,
+        weight=product.records.weight * float(used),
+        first=at_least(product.records.first + shift, 0),
+        last=at_most(product.records.last + shift, size - 1),
     )
-    signal = fitted(part.signal)
-    return replace(
-        part,
-        signal=signal if used else keep_valid(signal, records),
-        error=fitted(part.error),
-        flags=fitted(part.flags),
-        records=records,
-    )
+    product = map_samples(product, fitted, records=records)
+    return product if used else replace(product, signal=keep_valid(product.signal, records))
 
 
-def _on_step(part: Interferograms, step: float) -> Interferograms:
+def _on_step(product: Interferograms, step: float) -> Interferograms:
     """The records interpolated onto another step, since co-adding two scales would broaden every line."""
-    (channels, scans, samples), ratio = part.signal.shape, step / part.step
+    (channels, scans, samples), ratio = product.signal.shape, step / product.step
     if abs(ratio - 1) * samples < _SAME_STEP:
-        return part
+        return product
     if not 0.01 < ratio < 100:
         raise InputError(
-            f"{part.source}: its step of {part.step:g} cm is far from the first input's {step:g} cm"
+            f"{product.source}: its step of {product.step:g} cm is far from the first input's {step:g} cm"
         )
-    xp, records = array_namespace(part.signal), part.records
-    origin = (-part.start / part.step) % ratio if part.registered else 0.0
+    xp, records = array_namespace(product.signal), product.records
+    origin = (-product.start / product.step) % ratio if product.registered else 0.0
     size = math.floor((samples - 1 - origin) / ratio) + 1
-    rows = xp.reshape(_unbroken(part), (channels * scans, samples))
+    rows = xp.reshape(_unbroken(product), (channels * scans, samples))
     table = beside(filters.decimating(min(1 / ratio, 1.0)), rows, rows.dtype)
     placement = beside(np.tile([origin / samples, ratio / samples, 0.0], (rows.shape[0], 1)), rows)
     clock = beside(np.arange(4.0)[None, :] * samples, rows)
@@ -258,14 +249,16 @@ def _on_step(part: Interferograms, step: float) -> Interferograms:
     def sampled(array: Array) -> Array:
         return xp.take(array, nearest, axis=-1)
 
-    signal = xp.where(sampled(xp.isfinite(part.signal)), xp.reshape(moved, (channels, scans, size)), xp.nan)
+    signal = xp.where(
+        sampled(xp.isfinite(product.signal)), xp.reshape(moved, (channels, scans, size)), xp.nan
+    )
     return replace(
-        part,
+        product,
         signal=keep_valid(signal, records),
         # The spectrum's noise stays the same, however many samples share it.
-        error=None if part.error is None else sampled(cast(part.error, signal)) / math.sqrt(ratio),
-        flags=None if part.flags is None else sampled(part.flags),
+        error=None if product.error is None else sampled(cast(product.error, signal)) / math.sqrt(ratio),
+        flags=None if product.flags is None else sampled(product.flags),
         records=records,
         step=step,
-        start=part.start + origin * part.step,
+        start=product.start + origin * product.step,
     )

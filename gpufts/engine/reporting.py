@@ -11,20 +11,18 @@ import numpy as np
 
 from gpufts import formats
 from gpufts.engine.diagnosis import diagnose, ready_for_phase
-from gpufts.formats.files import PathLike
+from gpufts.formats.common.files import PathLike
 from gpufts.model.arrays import HostArray, to_host
+from gpufts.model.channels import evenly_spaced, flat, on_host, picked
 from gpufts.model.errors import DataWarning, Error, OutputError
-from gpufts.model.images import flat
 from gpufts.model.instrument import InstrumentLike
 from gpufts.model.options import ZPD_WORDS
 from gpufts.model.products import Interferograms, Observation, Product, Spectra
 from gpufts.model.recipe import Recipe
-from gpufts.model.tiles import evenly_spaced, on_host
-from gpufts.model.zpd_file import read_zpds
 from gpufts.report import page
-from gpufts.report.picking import picked
-from gpufts.steps.plan import Plan
+from gpufts.steps.common.plan import Plan
 from gpufts.steps.timelines.timing import mirror_survey
+from gpufts.steps.zpd.file import read_zpds
 
 MOST_CHANNELS = 81  # all of SPIRE's, or 9 by 9 pixels
 _MOST_VALUES = 2**23  # of the channels that are read into memory, but one always is
@@ -121,15 +119,11 @@ def _with_workings(
         return replace(contents, interferograms=some[0])
     with tempfile.TemporaryDirectory() as folder:
         zpd, records = result.recipe.phase.zpd, getattr(flat(result), "records", None)
-        if (
-            isinstance(zpd, str)
-            and zpd not in ZPD_WORDS
-            and records
-            and len(some[0].channels) == numbers.size
-        ):
+        in_file = isinstance(zpd, str) and zpd not in ZPD_WORDS
+        if in_file and records and len(some[0].channels) == numbers.size:
             rows = [sources[0].channels.index(name) for name in some[0].channels]
             own = Path(folder, "zpd.txt")  # the user's file has a row for every channel
-            np.savetxt(own, read_zpds(zpd, len(sources[0].channels), records.weight.shape[1])[rows])
+            np.savetxt(own, read_zpds(str(zpd), len(sources[0].channels), records.weight.shape[1])[rows])
             recipe = recipe.updated({"phase": {"zpd": str(own)}})
         ready = on_host(ready_for_phase(some, recipe, instrument))
         return replace(

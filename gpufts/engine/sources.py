@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 
 from gpufts import formats
-from gpufts.formats.timelines import Timeline, join
+from gpufts.formats.common.timelines import Timeline, join
 from gpufts.model.errors import InputError, about
 from gpufts.model.instrument import InstrumentLike
 from gpufts.model.products import Product, Spectra

@@ -1,7 +1,7 @@
 """`reduce_to_file`: a reduction whose input and result need not fit in memory."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from gpufts import formats
-from gpufts.engine.reduction import reduce_with
-from gpufts.engine.runner import Runner
+from gpufts.engine.reduction import Reduction
 from gpufts.engine.sources import Source
-from gpufts.engine.spool import Spool
-from gpufts.formats.files import PathLike
+from gpufts.engine.tiles.runner import Runner
+from gpufts.engine.tiles.scratch import Scratch
+from gpufts.formats.common.files import PathLike
 from gpufts.model.instrument import InstrumentLike
 from gpufts.model.products import Product
 from gpufts.model.recipe import Recipe, RecipeLike
@@ -49,21 +49,19 @@ def reduced(
     recipe: RecipeLike = None,
     *,
     instrument: InstrumentLike | None = None,
-    backend: str = "auto",
-    precision: str = "single",
-    threads: int | None = None,
-    memory: int | str | None = None,
     keep_scans: bool = False,
     until: str | None = None,
     client: Any = None,
+    _progress: Callable[[int, int], None] | None = None,
+    **running: Any,
 ) -> Iterator[Product]:
     """The product that is to be written to `output`. Its large arrays may be on disk until the block ends."""
     sources = source if isinstance(source, list | tuple) else [source]
     formats.check_output(output, [each for each in sources if isinstance(each, str | os.PathLike)])
-    runner = Runner.checked(backend, precision, threads, memory)
-    with Spool(Path(os.path.realpath(output)), runner.memory or free_memory() // 2) as spool:
-        runner = replace(runner, spool=spool, client=client)
-        yield reduce_with(runner, source, Recipe(recipe), instrument, keep_scans, until)
+    runner = Runner.checked(**running)
+    with Scratch(Path(os.path.realpath(output)), runner.memory or free_memory() // 2) as scratch:
+        runner = replace(runner, scratch=scratch, client=client, progress=_progress)
+        yield Reduction(runner, Recipe(recipe), instrument, keep_scans, until).of(source)
 
 
 def free_memory() -> int:

@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -77,3 +77,13 @@ def about(source: object) -> Iterator[None]:
         if source and str(source) not in str(error):
             error.args = (f"{source}: {error}",)
         raise
+
+
+def counted(number: int, noun: str) -> str:
+    """`1 scan`, `2,048 bins`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """The first few names, for a message."""
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

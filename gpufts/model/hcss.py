@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Annotated, Any
 
-from gpufts.model.schema import Table, build, option
+from gpufts.model.options.schema import Table, build, option
 
 Names = tuple[str, ...]
 

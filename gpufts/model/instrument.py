@@ -13,8 +13,8 @@ import msgspec
 from gpufts.model import units
 from gpufts.model.errors import OptionError, about
 from gpufts.model.hcss import Hcss
+from gpufts.model.options.schema import NotNegative, Positive, Table, build, option, read_toml
 from gpufts.model.recipe import Recipe
-from gpufts.model.schema import NotNegative, Positive, Table, build, option, read_toml
 
 _PRESETS = Path(__file__).parents[1] / "instruments"
 

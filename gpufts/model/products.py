@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from array_api_compat import device, is_array_api_obj
 
-from gpufts.model import units
+from gpufts.model import units, views
 from gpufts.model.arrays import Array, HostArray, array_namespace
 from gpufts.model.errors import InputError, TooFewSamplesError
 from gpufts.model.instrument import Instrument
@@ -132,28 +132,20 @@ class Product:
 
         It is on the host, and its arrays are read-only views where they can be: `.copy(deep=True)` to edit them.
         """
-        from gpufts.model import handover
-
-        return handover.to_xarray(self)
+        return views.supplied().to_xarray(self)
 
     def plot(self, channel: str | int | None = None, *, unit: str = "cm-1") -> Any:
         """A plotly figure of one channel, by its name or its number from 0. `unit` is that of a spectral axis.
 
         With no channel: up to eight spectra or timelines, the first channel's scans, or an image's mean flux.
         """
-        from gpufts.report import notebook
-
-        return notebook.plot(self, channel, unit)
+        return views.supplied().plot(self, channel, unit)
 
     def __repr__(self) -> str:
-        from gpufts.model import description
-
-        return description.as_text(self)
+        return views.supplied().as_text(self)
 
     def _repr_html_(self) -> str:
-        from gpufts.model import description
-
-        return description.as_html(self)
+        return views.supplied().as_html(self)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -260,9 +252,7 @@ class Spectra(Product):
 
     def to_specutils(self) -> Any:
         """A copy as a `specutils.Spectrum`, shaped like `flux`, on an axis in cm⁻¹. NaN bins are masked."""
-        from gpufts.model import handover
-
-        return handover.to_specutils(self)
+        return views.supplied().to_specutils(self)
 
 
 def on_mirror_grid(product: Product) -> bool:

@@ -11,7 +11,7 @@ import msgspec
 
 from gpufts.model import options
 from gpufts.model.errors import OptionError, about, suggestion
-from gpufts.model.schema import Table, check_table, keys, read_toml
+from gpufts.model.options.schema import Table, check_table, keys, read_toml
 
 RecipeLike: TypeAlias = "Recipe | Mapping[str, Mapping[str, Any]] | str | os.PathLike[str] | None"
 
@@ -92,7 +92,6 @@ class Recipe:
 
 
 SECTIONS: dict[str, type[Table]] = dict(Recipe.__annotations__)
-# What timelines always go through. The cut step runs only where the recipe asks for it.
 
 
 def _check(sections: object) -> dict[str, dict[str, Any]]:

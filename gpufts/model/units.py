@@ -119,3 +119,10 @@ def from_wavenumber(values: Any, unit: str) -> Any:
     """Places on a spectral axis in cm⁻¹, as `unit`. For a wavelength, they must not be zero."""
     scale = factor(unit, WAVENUMBERS | LENGTHS)
     return 1 / (values * scale) if canonical(unit) in LENGTHS else values / scale
+
+
+def axis_unit(unit: str) -> str:
+    """Our spelling of a unit in which a spectral axis can be shown."""
+    if canonical(unit) not in AXIS_UNITS:
+        raise OptionError(f"unknown axis unit {unit!r}; {suggestion(unit, AXIS_UNITS)}")
+    return canonical(unit)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpufts.model import units
 from gpufts.model.arrays import HostArray
-from gpufts.model.description import shortened
+from gpufts.report.description import shortened
 from gpufts.report.thinning import extremes
 
 Spec: TypeAlias = dict[str, Any]

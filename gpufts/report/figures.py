@@ -8,8 +8,8 @@ from gpufts.model.products import Flag, Interferograms, Observation, Product, Sp
 from gpufts.report import drawing
 from gpufts.report.drawing import COLOURS, GREY, RED, Spec, axis, dots, figure, line, literal, titled
 from gpufts.report.thinning import extremes, outline
+from gpufts.steps.common.plan import bands
 from gpufts.steps.diagnostics import QUANTITIES
-from gpufts.steps.plan import bands
 
 MOST_SCANS = 4
 WEAK = 0.03  # of the low-resolution spectrum's peak: below it, the measured phase is mostly noise

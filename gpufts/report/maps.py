@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from gpufts.model.arrays import to_host
-from gpufts.model.images import flat
+from gpufts.model.arrays.lazy import pieces
+from gpufts.model.channels import flat
 from gpufts.model.products import Spectra
-from gpufts.model.slabs import pieces
 from gpufts.report.drawing import Spec, axis, extent, figure, titled
 
 _SIDE = 256  # cells; a larger image is averaged in square blocks

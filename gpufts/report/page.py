@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from gpufts.formats import atomic_write
-from gpufts.formats.files import PathLike
+from gpufts.formats.common.files import PathLike
 from gpufts.model.arrays import HostArray, to_host
-from gpufts.model.description import facts, shortened
+from gpufts.model.channels import picked
 from gpufts.model.products import Interferograms, Observation, Product, Spectra
 from gpufts.model.version import VERSION
 from gpufts.report import figures, mirror
+from gpufts.report.description import facts, shortened
 from gpufts.report.drawing import Spec, extent
 from gpufts.report.maps import band_maps
-from gpufts.report.picking import picked
 from gpufts.report.verdict import verdict
 from gpufts.steps.timelines.scans import Survey
 

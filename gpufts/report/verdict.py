@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gpufts.model.description import shortened
 from gpufts.model.products import Product
+from gpufts.report.description import shortened
 
 MEANINGS = {
     "missed_fringes": "The position encoder slipped, so later OPDs are wrong by whole periods. "

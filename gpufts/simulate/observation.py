@@ -9,8 +9,8 @@ import numpy as np
 from gpufts.model.arrays import HostArray
 from gpufts.model.errors import OptionError, suggestion
 from gpufts.model.instrument import Channel, Instrument, InstrumentLike, load_instrument
+from gpufts.model.options.schema import build
 from gpufts.model.products import Observation
-from gpufts.model.schema import build
 from gpufts.simulate import detector, telemetry
 from gpufts.simulate.mirror import Motion
 from gpufts.simulate.settings import MAX_POINTS, MAX_SAMPLES, Settings

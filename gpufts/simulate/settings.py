@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from gpufts.model import units
 from gpufts.model.errors import OptionError
-from gpufts.model.schema import NotNegative, Positive, Table, option
+from gpufts.model.options.schema import NotNegative, Positive, Table, option
 from gpufts.simulate.mirror import MAX_JITTER
 
 MAX_SCANS = 2000

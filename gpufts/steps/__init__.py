@@ -2,27 +2,26 @@
 
 A step takes the keys of its own recipe section as keywords: `baseline(interferograms, degree=2)`. It also
 takes a whole recipe, for the keys of other sections that it reads. Both stay with the product.
+
+Each function hides the package of the same name, so import from those with `from gpufts.steps.NAME import ...`.
 """
 
 from typing import Any, TypeVar
 
-import numpy as np
 from array_api_compat import is_cupy_array
 
 from gpufts.backend import devices
 from gpufts.model.arrays import array_namespace
+from gpufts.model.channels import as_image, flat, floating, map_arrays
 from gpufts.model.errors import InputError, about
-from gpufts.model.images import as_image, flat
 from gpufts.model.instrument import InstrumentLike
 from gpufts.model.products import Interferograms, Observation, Product, Spectra, on_mirror_grid
 from gpufts.model.recipe import Recipe, RecipeLike
-from gpufts.model.tiles import map_arrays, select
-from gpufts.steps import chain
-from gpufts.steps.cutting import instrument_for
-from gpufts.steps.nonlinearity import Signals
-from gpufts.steps.notices import announce
-from gpufts.steps.plan import Plan, live
-from gpufts.steps.statistics import with_statistics
+from gpufts.steps import pipeline
+from gpufts.steps.common.plan import Plan, alive
+from gpufts.steps.linearity import Signals
+from gpufts.steps.quality.notices import announce
+from gpufts.steps.quality.statistics import with_statistics
 
 __all__ = [
     "apodization",
@@ -150,9 +149,7 @@ def transform(
 ) -> Spectra:
     """Transform each scan, and give the mean and its standard error."""
     spectra = _run("transform", interferograms, recipe, options, keep_scans=keep_scans)
-    return map_arrays(
-        spectra, lambda array: array_namespace(array).asarray(array, copy=True)
-    )  # some are views
+    return map_arrays(spectra, lambda view: array_namespace(view).asarray(view, copy=True))
 
 
 def _run(
@@ -163,7 +160,7 @@ def _run(
     instrument: InstrumentLike | None = None,
     **extras: Any,
 ) -> Any:
-    takes = chain.CHAIN[name].takes
+    takes = pipeline.PIPELINE[name].takes
     if not isinstance(product, takes):
         kinds = " or ".join(kind.__name__ for kind in takes)
         raise InputError(f"the {name} step takes {kinds}, not {type(product).__name__}")
@@ -172,8 +169,7 @@ def _run(
     if is_cupy_array(product.data):
         devices.choose("cupy", product.data)  # runs the device's self-check on first use
     with about(product.source):
-        instrument = instrument_for(product, instrument)
         plan = Plan(flat(product), Recipe(recipe).updated({name: options}), instrument, [name], **extras)
-        result = chain.run(name, chain.floating(select(plan.whole, np.flatnonzero(live(plan.whole)))), plan)
+        result = pipeline.run(name, floating(alive(plan.whole)), plan)
     announce(result, plan)
     return as_image(with_statistics(result), product.image)

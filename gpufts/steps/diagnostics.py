@@ -3,17 +3,18 @@
 import math
 from dataclasses import replace
 
-from gpufts.backend import fft
-from gpufts.backend.ops import angle, cast, count, phasor, wrapped
-from gpufts.backend.segments import interpolated
+from gpufts.backend.extras import angle, cast, count, phasor, wrapped
+from gpufts.backend.ops import fft
+from gpufts.backend.ops.segments import interpolated
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Interferograms, Spectra
-from gpufts.steps import averaging, chain
-from gpufts.steps.axis import spectral_axis
-from gpufts.steps.geometry import sides
-from gpufts.steps.phases import part
-from gpufts.steps.plan import Plan
-from gpufts.steps.survey import locate
+from gpufts.steps import pipeline
+from gpufts.steps.common import averaging
+from gpufts.steps.common.geometry import sides
+from gpufts.steps.common.plan import Plan
+from gpufts.steps.phase import double_sided
+from gpufts.steps.transform.axis import spectral_axis
+from gpufts.steps.zpd.survey import locate
 
 QUANTITIES = ("raw phase", "fitted phase", "low resolution", "imaginary")
 
@@ -24,26 +25,23 @@ def diagnostics(tile: Interferograms, plan: Plan) -> Spectra:
     Phases are in radians about each ZPD. The raw one is on the branch, modulo π, that is nearest the fit.
     """
     xp, axis, located = array_namespace(tile.signal), plan.once(spectral_axis), locate(tile, plan)
-    about, double_sided = sides(located.records), part.segments(located, plan)
+    about, core = sides(located.records), double_sided.segments(located, plan)
     shift = cast(about.fraction, tile.signal) * count(axis.bins.start, axis.bins.stop, tile.signal)
     shift = shift * (math.tau / axis.period)
-    segment = double_sided.taken(tile.signal) * double_sided.weights()
-    low = fft.spectrum(segment, double_sided.before, axis.period, axis.bins) * phasor(shift)
+    segment = core.taken(tile.signal) * core.weights()
+    low = fft.spectrum(segment, core.before, axis.period, axis.bins) * phasor(shift)
 
-    phased = chain.run("phase", tile, plan)
+    phased = pipeline.run("phase", tile, plan)
     assert isinstance(phased, Interferograms)
-    fitted = (
-        xp.full_like(shift, xp.nan)
-        if phased.phase is None
-        else interpolated(phased.phase, axis.period, axis.bins, math.pi)
-    )
+    fitted = xp.full_like(shift, xp.nan)
+    if phased.phase is not None:
+        fitted = interpolated(phased.phase, axis.period, axis.bins, math.pi)
     if plan.symmetric and not located.registered:
-        fitted = (
-            cast(about.sense, fitted) * fitted + shift
-        )  # it was about a whole sample of the turned record
+        # It was about a whole sample of the reversed record.
+        fitted = cast(about.sense, fitted) * fitted + shift
     raw = xp.where(xp.isnan(fitted), angle(low), fitted + wrapped(angle(low) - fitted, math.pi))
 
-    spectra = chain.run("transform", chain.run("apodization", phased, plan), plan)
+    spectra = pipeline.run("transform", pipeline.run("apodization", phased, plan), plan)
     assert isinstance(spectra, Spectra)
     size = xp.abs(low) * abs(2 * tile.step * plan.recipe.transform.scale)
     means = [averaging.mean(each, tile.records.weight) for each in (raw, fitted, size)]

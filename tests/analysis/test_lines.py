@@ -4,7 +4,7 @@ import pytest
 import gpufts
 from gpufts.analysis import fit_lines, line_shape
 from gpufts.model.arrays import to_host
-from gpufts.model.windows import NAMES
+from gpufts.model.options.windows import NAMES
 
 LENGTH = 12.655
 AXIS = 0.01 * np.arange(1490, 3396)

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 import gpufts
-from gpufts.backend import devices, median
-from gpufts.backend.cuda import KERNELS
+from gpufts.backend import devices
 from gpufts.backend.devices import selfcheck
+from gpufts.backend.ops import median
 from gpufts.cli import main
+from tests.backend.ops.launching import declared
 from tests.optional import require
 from tests.records import error, record, stack
 
@@ -73,7 +74,7 @@ def test_a_device_that_fails_its_self_check_is_not_used(cuda, monkeypatch):
 
 
 def test_the_self_check_holds_every_cuda_kernel():
-    assert {kernel.file.removesuffix(".cu") for kernel in KERNELS.values()} <= set(selfcheck.CASES)
+    assert {kernel.file.removesuffix(".cu") for kernel in declared().values()} <= set(selfcheck.CASES)
 
 
 @pytest.mark.parametrize(

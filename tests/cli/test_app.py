@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import gpufts
-from gpufts.engine import streaming
+from gpufts.engine.reduction import Reduction
 from gpufts.model.errors import warn
 
 REDUCE = "reduce column.txt --step 1um -o out.csv"
@@ -42,7 +42,7 @@ def fail_with(monkeypatch, exception):
     def reduce(*_, **__):
         raise exception
 
-    monkeypatch.setattr(streaming, "reduce_with", reduce)
+    monkeypatch.setattr(Reduction, "of", reduce)
 
 
 def test_running_out_of_memory(shell, column, monkeypatch):
@@ -57,13 +57,13 @@ def test_ctrl_c_is_quiet(shell, column, monkeypatch):
 
 
 def test_each_warning_is_one_line(shell, column, monkeypatch):
-    reduce = streaming.reduce_with
+    reduce = Reduction.of
 
     def with_warnings(*arguments, **options):
         for message in ("[bold]one", "two", "[bold]one"):
             warn(message)
         return reduce(*arguments, **options)
 
-    monkeypatch.setattr(streaming, "reduce_with", with_warnings)
+    monkeypatch.setattr(Reduction, "of", with_warnings)
     status, _, err = shell.run(REDUCE)
     assert (status, err) == (0, "warning: [bold]one\nwarning: two\n")

@@ -4,14 +4,14 @@ import json
 
 import msgspec
 
+from gpufts.model.options.schema import keys
 from gpufts.model.recipe import SECTIONS, Recipe
-from gpufts.model.schema import keys
 from tests.docs.pages import ROOT
 
 PATH = ROOT / "docs" / "recipe.md"
 
 INTRODUCTION = """\
-<!-- Generated from gpufts/model/options.py by: python -m tests.docs.recipe_page -->
+<!-- Generated from gpufts/model/options/ by: python -m tests.docs.recipe_page -->
 
 # The recipe
 

@@ -6,13 +6,14 @@ import pytest
 import gpufts
 from gpufts import steps
 from gpufts.backend import native
-from gpufts.engine import resolve_recipe, tiling
+from gpufts.engine import resolve_recipe
+from gpufts.engine.tiles import sizing
 from gpufts.model.arrays import to_host
 from gpufts.simulate import simulate
-from gpufts.steps.chain import CHAIN
+from gpufts.steps.pipeline import PIPELINE
 from tests.records import error, porter_tanner, record, stack
 
-STEPS = tuple(name for name in CHAIN if name != "cut")  # which runs only when the recipe asks
+STEPS = tuple(name for name in PIPELINE if name != "cut")  # which runs only when the recipe asks
 
 RECIPE = {"apodization": {"function": "aNB_15"}, "transform": {"max_opd": 2.0, "pad_to": 5.0}}
 METHODS = ["forman", "mertz", "power", "none"]
@@ -79,7 +80,7 @@ def test_each_step_by_hand_gives_the_same_on_every_library(to_library, quiet):
 @pytest.mark.parametrize("method", ["forman", "mertz"])
 @pytest.mark.parametrize("sign", ["keep", "positive"])
 def test_interferograms_give_the_truth_on_every_library(to_library, method, sign, monkeypatch):
-    monkeypatch.setattr(tiling, "CPU_TILE_SAMPLES", 4000)
+    monkeypatch.setattr(sizing, "CPU_TILE_SAMPLES", 4000)
     rows = np.array(
         [[record(50 + channel + 0.3 * scan) for scan in range(3)] for channel in range(5)], np.float32
     )
@@ -99,7 +100,7 @@ def test_rows_are_their_own_for_any_tile_size_and_threads(method, monkeypatch):
     recipe = {"phase": {"method": method}, "transform": {"pad_to": 1024}}
     singly = np.concatenate([gpufts.reduce(stack(row), recipe).flux for row in rows])
     for samples in (1, 2000, 10**6):
-        monkeypatch.setattr(tiling, "CPU_TILE_SAMPLES", samples)
+        monkeypatch.setattr(sizing, "CPU_TILE_SAMPLES", samples)
         one, two = (gpufts.reduce(stack(rows), recipe, threads=threads) for threads in (1, 2))
         np.testing.assert_array_equal(one.flux, two.flux)
         in_band = porter_tanner(2 * one.wavenumber) > 0.03  # elsewhere the phase is that of rounding errors

@@ -13,10 +13,11 @@ from astropy.io import fits
 
 import gpufts
 from gpufts import formats
-from gpufts.engine import cluster, spool, tiling
-from gpufts.formats import lazy
-from gpufts.model import slabs
-from gpufts.model.tiles import arrays_of
+from gpufts.engine import cluster
+from gpufts.engine.tiles import scratch, sizing
+from gpufts.formats.common import lazy
+from gpufts.model.arrays import lazy as lazy_arrays
+from gpufts.model.channels import arrays_of
 from tests.records import error, record, stack
 
 STEP = {"input": {"step": 1.0}}
@@ -26,9 +27,9 @@ STEP = {"input": {"step": 1.0}}
 def everything_is_large(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(lazy, "LEAST_VALUES", 1)
-    monkeypatch.setattr(slabs, "PIECE_BYTES", 30_000)
-    monkeypatch.setattr(tiling, "CPU_TILE_SAMPLES", 9000)
-    monkeypatch.setattr(spool, "_SHARE", 10**9)
+    monkeypatch.setattr(lazy_arrays, "PIECE_BYTES", 30_000)
+    monkeypatch.setattr(sizing, "CPU_TILE_SAMPLES", 9000)
+    monkeypatch.setattr(scratch, "_SHARE", 10**9)
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +70,7 @@ def saved(cube, form):
 )
 def test_a_streamed_cube_gives_the_spectra_of_one_in_memory(cube, form, output, image):
     cube = cube if image else cube.reshape(35, 2, -1)
-    assert isinstance(formats.load(saved(cube, form), STEP, None).signal, slabs.Slabs)
+    assert isinstance(formats.load(saved(cube, form), STEP, None).signal, lazy_arrays.LazyArray)
     before = set(Path().iterdir())
     assert gpufts.reduce_to_file(form, output, STEP, keep_scans=True, threads=2).passed.all()
     assert set(Path().iterdir()) == before | {Path(output)}
@@ -115,8 +116,8 @@ def test_a_mosaic_is_streamed(data, monkeypatch):
 
 @pytest.mark.parametrize("suffix", ["fits", "nc"])
 def test_no_large_array_is_held(monkeypatch, suffix):
-    monkeypatch.setattr(tiling, "CPU_TILE_SAMPLES", 2**16)
-    monkeypatch.setattr(slabs, "PIECE_BYTES", 2**19)
+    monkeypatch.setattr(sizing, "CPU_TILE_SAMPLES", 2**16)
+    monkeypatch.setattr(lazy_arrays, "PIECE_BYTES", 2**19)
     gpufts.write(stack(np.tile(record(samples=8000).astype(np.float32), (1000, 1))), f"in.{suffix}")
     tracemalloc.start()
     gpufts.reduce_to_file(f"in.{suffix}", f"out.{suffix}", threads=1)

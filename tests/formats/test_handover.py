@@ -6,8 +6,7 @@ import pytest
 from specutils import Spectrum
 
 import gpufts
-from gpufts.model.images import as_image
-from gpufts.model.tiles import map_arrays
+from gpufts.model.channels import as_image, map_arrays
 
 
 @pytest.fixture(params=[None, (3, 1)])

@@ -9,10 +9,10 @@ import pytest
 from astropy.io import fits
 
 import gpufts
+from gpufts.model.channels import arrays_of
 from gpufts.model.instrument import load_instrument
 from gpufts.model.products import Housekeeping, Mechanism, Records
 from gpufts.model.quality import Check
-from gpufts.model.tiles import arrays_of
 
 FOLDER = Path(__file__).with_name("version_1")
 

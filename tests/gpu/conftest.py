@@ -1,23 +1,6 @@
 import pytest
 
-from gpufts.backend import cuda, devices
-
-
-@pytest.fixture
-def cupy():
-    """CuPy, on a device that has passed its self-check."""
-    import cupy
-
-    devices.choose("cupy")
-    return cupy
-
-
-@pytest.fixture
-def launches(cupy, monkeypatch):
-    """The entries of our own kernels, as they are launched."""
-    entries, compiled = [], cuda._compiled
-    monkeypatch.setattr(cuda, "_compiled", lambda name, entry: entries.append(entry) or compiled(name, entry))
-    return entries
+from gpufts.backend import devices
 
 
 @pytest.fixture

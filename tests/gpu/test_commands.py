@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import gpufts
-from gpufts.backend import median
 from gpufts.backend.devices import kernel_cache
+from gpufts.backend.ops import median
 from gpufts.cli.display import display
 from tests.gpu.agreement import assert_same
 from tests.gpu.test_recipes import rows, sky
@@ -60,7 +60,7 @@ def test_batch(shell, expected, workers):
 
 @pytest.mark.parametrize("more", ["--memory 400kB", "--workers 1"])
 def test_a_cube_goes_from_file_to_file(shell, more, monkeypatch):
-    monkeypatch.setattr("gpufts.formats.lazy.LEAST_VALUES", 0)
+    monkeypatch.setattr("gpufts.formats.common.lazy.LEAST_VALUES", 0)
     cube = stack(np.tile(rows(6, 1), (4, 1, 1, 1)))
     gpufts.write(cube, "cube.fits")
     shell.succeeds(f"reduce cube.fits -o out.fits --backend cupy {more}")

@@ -8,15 +8,17 @@ import pytest
 
 import gpufts
 from gpufts.cli.arguments import build_recipe
+from gpufts.model.channels import map_arrays
 from gpufts.model.instrument import load_instrument
+from gpufts.model.options.schema import keys
 from gpufts.model.recipe import SECTIONS
-from gpufts.model.schema import keys
-from gpufts.model.tiles import map_arrays
 from gpufts.simulate import simulate
-from gpufts.steps.chain import CHAIN
+from gpufts.steps.pipeline import PIPELINE
 from tests.gpu.agreement import assert_reduces_alike, assert_same, with_warnings
 from tests.records import record, stack
-from tests.steps import test_cutting, test_nonlinearity, test_stepping
+from tests.steps.cut import test_cut
+from tests.steps.linearity import test_linearity
+from tests.steps.resample import test_stepping
 
 
 @cache
@@ -34,7 +36,7 @@ def damaged():
 
 
 def described():
-    instrument = test_nonlinearity.instrument({"k1": 1.0, "k2": 0.1, "k3": -1e4, "v0": 0.0})
+    instrument = test_linearity.instrument({"k1": 1.0, "k2": 0.1, "k3": -1e4, "v0": 0.0})
     instrument["mechanism"]["vignetting"] = [[0.5, 1.0], [0.8, 1.2], [1.0, 1.1], [1.5, 0.4]]
     return replace(sky(), calibration=load_instrument(instrument))
 
@@ -90,7 +92,7 @@ def several():
 
 
 def wheel():
-    return stack(test_cutting.wheel(100, noise=1e-5)[0].astype(np.float32))
+    return stack(test_cut.wheel(100, noise=1e-5)[0].astype(np.float32))
 
 
 def spectra():
@@ -157,7 +159,7 @@ def recipe_of(text):
 def test_the_cases_cover_the_recipe():
     stated = {word for texts in SETTINGS.values() for text in texts for word in text.split()}
     stated |= {word.partition("=")[0] for word in stated}
-    for section in CHAIN:
+    for section in PIPELINE:
         for name, key in keys(SECTIONS[section]).items():
             assert {f"{section}.{name}", *each(f"{section}.{name}", *key.choices)} <= stated
 
@@ -173,7 +175,7 @@ def test_host_arrays_visit_the_gpu(make, text, precision, tolerance, shell):
 
 
 @pytest.mark.gpu
-@pytest.mark.parametrize("until", [name for name in CHAIN if name != "cut"])
+@pytest.mark.parametrize("until", [name for name in PIPELINE if name != "cut"])
 @pytest.mark.parametrize("make", [sky, damaged])
 def test_each_step_gives_the_same_samples_and_flags(make, until):
     assert_reduces_alike(make(), until=until)

@@ -7,9 +7,9 @@ import pytest
 
 import gpufts
 from gpufts.backend import devices
-from gpufts.engine import tiling
-from gpufts.steps import chain
-from gpufts.steps.plan import Plan
+from gpufts.engine.tiles import sizing
+from gpufts.steps import pipeline
+from gpufts.steps.common.plan import Plan
 from tests.gpu.agreement import assert_reduces_alike, assert_same
 from tests.gpu.test_recipes import METHODS, bench, recipe_of, sky
 from tests.records import error, record, stack
@@ -25,7 +25,7 @@ def product():
 
 
 def room_for(product, channels):
-    return 2 * channels * tiling.bytes_per_channel(Plan(product, None, None, chain.CHAIN), 4)
+    return 2 * channels * sizing.bytes_per_channel(Plan(product, None, None, ["baseline", "transform"]), 4)
 
 
 def assert_true(spectra):
@@ -81,11 +81,11 @@ def test_a_callers_stream_is_used(cupy, product):
 def test_no_step_waits_for_the_device(cupy, make, method, monkeypatch):
     import cupyx
 
-    def unwaiting(*arguments, run=chain.run):
+    def unwaiting(*arguments, run=pipeline.run):
         with warnings.catch_warnings(action="ignore"), cupyx.allow_synchronize(False):
             return run(*arguments)
 
-    monkeypatch.setattr(chain, "run", unwaiting)
+    monkeypatch.setattr(pipeline, "run", unwaiting)
     assert_reduces_alike(make(), recipe_of(method))
 
 
@@ -96,7 +96,7 @@ def test_a_small_device_gets_small_tiles(product, uploads, shrink):
 
 
 def test_running_out_of_memory_halves_the_tile(product, uploads, shrink, monkeypatch):
-    monkeypatch.setattr(tiling, "device_tile", lambda *_: ZPDS.size)  # as if another program took the memory
+    monkeypatch.setattr(sizing, "device_tile", lambda *_: ZPDS.size)  # as if another program took the memory
     shrink(room_for(product, 1))
     assert_true(gpufts.reduce(product, backend="cupy"))
     assert uploads[0] == ZPDS.size > 2 * uploads[-1]

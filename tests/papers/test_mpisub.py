@@ -8,7 +8,7 @@ import pytest
 import gpufts
 from gpufts import errors, steps
 from gpufts.model.arrays import to_host
-from gpufts.model.tiles import map_arrays
+from gpufts.model.channels import map_arrays
 from tests.records import error, porter_tanner, record, stack
 
 SPLINE = {"phase": {"method": "spline"}}

@@ -5,9 +5,9 @@ import pytest
 
 import gpufts
 from gpufts.engine.reporting import write_report
+from gpufts.model.arrays.lazy import LazyArray
 from gpufts.model.products import default_names
 from gpufts.model.quality import Check
-from gpufts.model.slabs import Slabs
 from gpufts.report.maps import band_maps
 from gpufts.report.thinning import extremes, outline
 from gpufts.report.verdict import MEANINGS
@@ -59,14 +59,14 @@ def test_a_large_result_fits_and_its_verdict_covers_every_channel(tmp_path):
 
 
 def test_a_large_image_is_averaged_in_blocks_and_read_in_pieces(monkeypatch):
-    monkeypatch.setattr("gpufts.model.slabs.PIECE_BYTES", 4000)
+    monkeypatch.setattr("gpufts.model.arrays.lazy.PIECE_BYTES", 4000)
     cube, sizes = np.random.default_rng(0).random((300, 4, 2)), []
 
     def read(start, stop):
         sizes.append(stop - start)
         return cube.reshape(-1, 2)[start:stop]
 
-    maps = band_maps(spectra(Slabs((300, 4), (2,), cube.dtype, read)), "cm-1")
+    maps = band_maps(spectra(LazyArray((300, 4), (2,), cube.dtype, read)), "cm-1")
     expected = cube.reshape(150, 2, 2, 2, 2).mean(axis=(1, 3))
     np.testing.assert_allclose(maps["100 to 101 cm⁻¹"]["data"][0]["z"], expected.mean(axis=-1))
     np.testing.assert_allclose(maps["101 to 101 cm⁻¹"]["data"][0]["z"], expected[..., 1])

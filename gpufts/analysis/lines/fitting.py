@@ -11,13 +11,13 @@ from gpufts.analysis.lines.model import Design, Model
 from gpufts.analysis.lines.shape import largest_opd, window_options
 from gpufts.analysis.products import checked, rows
 from gpufts.analysis.regridding import Grid
-from gpufts.backend.ops import around, cast, count
+from gpufts.backend.extras import around, cast, count
 from gpufts.model import units
 from gpufts.model.arrays import Array, HostArray, array_namespace, beside, to_host
 from gpufts.model.errors import InputError, OptionError, about, warn
 from gpufts.model.options import Apodization
+from gpufts.model.options.windows import NAMES, window_name
 from gpufts.model.products import Spectra
-from gpufts.model.windows import NAMES, window_name
 
 COLUMNS = ("channel", "wavenumber", "wavenumber_error", "area", "area_error", "snr")
 

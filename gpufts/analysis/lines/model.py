@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpufts.analysis.lines.shape import transform
-from gpufts.backend import fft, windows
+from gpufts.backend import windows
+from gpufts.backend.extras import at_most, cast, clamp, count, divide, moving_mean, power
 from gpufts.backend.gaps import neighbours
-from gpufts.backend.ops import at_most, cast, clamp, count, divide, moving_mean, power
+from gpufts.backend.ops import fft
 from gpufts.model.arrays import Array, HostArray, array_namespace, beside, to_host
 from gpufts.model.options import Apodization
 

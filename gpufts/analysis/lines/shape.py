@@ -8,12 +8,12 @@ from array_api_compat import is_array_api_obj
 from numpy.polynomial import legendre
 
 from gpufts.backend import windows
-from gpufts.backend.ops import at_least, cast, polynomial
+from gpufts.backend.extras import at_least, cast, polynomial
 from gpufts.model import units
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.errors import OptionError
 from gpufts.model.options import Apodization
-from gpufts.model.windows import GAUSSIAN, NAMES, window_name
+from gpufts.model.options.windows import GAUSSIAN, NAMES, window_name
 
 _DEGREE = 29  # of the polynomial that equals a smooth part of any window, to rounding
 _NODES = 56

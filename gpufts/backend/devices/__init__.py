@@ -10,8 +10,8 @@ from array_api_compat import is_cupy_array, is_torch_array
 from gpufts.backend.devices import selfcheck
 from gpufts.backend.devices.host import Backend, InPlace
 from gpufts.model.arrays import Array
+from gpufts.model.arrays.lazy import LazyArray
 from gpufts.model.errors import BackendError, OptionError, suggestion, warn
-from gpufts.model.slabs import Slabs
 
 __all__ = ["Backend", "check_name", "choose", "unchecked"]
 
@@ -34,7 +34,7 @@ def choose(name: str, like: Array = None) -> Backend:
         return _cupy(like)
     if name == "numpy":
         return Backend()
-    if not (like is None or isinstance(like, np.ndarray | Slabs) or is_cupy_array(like)):
+    if not (like is None or isinstance(like, np.ndarray | LazyArray) or is_cupy_array(like)):
         return InPlace(like)
     if is_cupy_array(like) or may_have_gpu():
         try:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpufts.backend import fft, median, resample
 from gpufts.backend.devices.host import Backend
+from gpufts.backend.ops import fft, median, resample
 from gpufts.model.arrays import Array, HostArray, array_namespace
 
 Send = Callable[[HostArray], Array]

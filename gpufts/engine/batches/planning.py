@@ -14,12 +14,13 @@ from gpufts.engine.batches import summary
 from gpufts.engine.batches.grouping import Measurement, group
 from gpufts.engine.batches.tasks import Settings, Task
 from gpufts.engine.batches.walking import absolute, is_file, is_folder, walk
-from gpufts.formats.files import PathLike
+from gpufts.formats.common.files import PathLike
+from gpufts.formats.registry import WRITERS
 from gpufts.model import units
 from gpufts.model.errors import InputError, OptionError, OutputError, suggestion
 from gpufts.model.options import ZPD_WORDS
 from gpufts.model.recipe import Recipe
-from gpufts.steps.chain import CHAIN
+from gpufts.steps import pipeline
 
 _FILE_KEYS = (("input", "fringes"), ("phase", "zpd"), ("phase", "file"))
 
@@ -93,18 +94,15 @@ class Batch:
 
 
 def _checked_suffix(suffix: str) -> str:
-    known = [each.suffix[1:] for each in formats.FORMATS if each.suffix]
+    known = [each[1:] for each in WRITERS]
     if (bare := str(suffix).lower().removeprefix(".")) not in known:
         raise OptionError(f"unknown format {suffix!r}; {suggestion(bare, known)}")
     return f".{bare}"
 
 
 def _checked(settings: Settings) -> Settings:
-    until, unit, instrument = settings.until, units.canonical(settings.unit), settings.instrument
-    if until is not None and until not in CHAIN:
-        raise OptionError(f"there is no step {until!r} to stop after; {suggestion(str(until), CHAIN)}")
-    if unit not in units.AXIS_UNITS:
-        raise OptionError(f"unknown axis unit {settings.unit!r}; {suggestion(unit, units.AXIS_UNITS)}")
+    pipeline.check_name(settings.until)
+    unit, instrument = units.axis_unit(settings.unit), settings.instrument
     page = settings.report
     if page is not None and (Path(page).name != page or not page.lower().endswith((".html", ".htm"))):
         raise OptionError(

@@ -5,15 +5,15 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gpufts.engine.batches import dispatch, journal, summary
 from gpufts.engine.batches.planning import Batch
 from gpufts.engine.batches.summary import Row
 from gpufts.engine.batches.tasks import Result, Settings, Task, output_stamp, perform
 from gpufts.engine.batches.walking import is_file
-from gpufts.engine.runner import Runner
-from gpufts.formats.files import PathLike
+from gpufts.engine.tiles.runner import Runner
+from gpufts.formats.common.files import PathLike
 from gpufts.model.errors import OptionError
 from gpufts.model.instrument import InstrumentLike, load_instrument
 from gpufts.model.recipe import Recipe, RecipeLike
@@ -32,14 +32,10 @@ def batch(
     *,
     format: str = "fits",
     instrument: InstrumentLike | None = None,
-    backend: str = "auto",
-    precision: str = "single",
+    client: "Client | None" = None,
     threads: int | None = None,
     memory: int | str | None = None,
-    keep_scans: bool = False,
-    until: str | None = None,
-    unit: str = "cm-1",
-    client: "Client | None" = None,
+    **options: Any,
 ) -> list[Row]:
     """Reduce each measurement in some files and folders into the folder `output`, unless it is there already.
 
@@ -56,9 +52,10 @@ def batch(
         raise OptionError("a batch takes the paths of files and folders; give a product to reduce_to_file")
     if client is not None and not hasattr(client, "nthreads"):
         raise OptionError(f"client must be a dask.distributed Client, not {client!r}")
-    budget = Runner.checked(backend, precision, threads, memory).memory
-    described = None if instrument is None else load_instrument(instrument)
-    settings = Settings(Recipe(recipe), described, backend, precision, keep_scans, until, unit)
+    settings = Settings(
+        Recipe(recipe), None if instrument is None else load_instrument(instrument), **options
+    )
+    budget = Runner.checked(settings.backend, settings.precision, threads, memory).memory
     return run(Batch.planned(paths, output, format, settings), nullcontext(client), threads, budget)
 
 

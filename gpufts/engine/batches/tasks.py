@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from gpufts import formats
 from gpufts.engine import streaming
 from gpufts.engine.sources import Source, gather
-from gpufts.formats.timelines import Timeline, join
+from gpufts.formats.common.timelines import Timeline, join
 from gpufts.model.errors import DataWarning, Error, OutputError
 from gpufts.model.instrument import Instrument
 from gpufts.model.recipe import Recipe
@@ -28,11 +28,11 @@ class Settings:
 
     recipe: Recipe
     instrument: Instrument | None
-    backend: str
-    precision: str
-    keep_scans: bool
-    until: str | None
-    unit: str
+    backend: str = "auto"
+    precision: str = "single"
+    keep_scans: bool = False
+    until: str | None = None
+    unit: str = "cm-1"
     report: str | None = None  # how the name of the page beside each output ends
 
     def fingerprint(self, files: Sequence[Path]) -> str:

@@ -7,9 +7,9 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpufts import formats
 from gpufts.engine.batches import journal, summary
-from gpufts.formats.files import PathLike
+from gpufts.formats.common.files import PathLike
+from gpufts.formats.registry import FORMATS
 
 _NOT_DATA = re.compile(
     r"(readme.*|(licen[cs]e|copying|changelog|notes?|manifest|(md5|sha\d+)sums?)(\.txt)?|makefile|.*~|.*\.("
@@ -18,7 +18,10 @@ _NOT_DATA = re.compile(
     r"))(\.gz)?",
     re.I | re.S,
 )
-_SIGNATURES = tuple(known.signature for known in formats.FORMATS if known.signature)
+# Not those of the formats that go by their files' names: one signature is also that of old Office documents.
+_SIGNATURES = re.compile(
+    b"|".join(known.signature for known in FORMATS if known.signature and not known.groups)
+)
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,6 @@ def _why_not_data(path: Path, aside: Collection[str]) -> str:
 def _has_signature(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            return file.read(32).startswith(_SIGNATURES)
+            return bool(_SIGNATURES.match(file.read(32)))
     except OSError:
         return False

@@ -1,1 +1,1 @@
-"""From timelines to interferograms: scans, the detectors' response, and resampling."""
+"""What the steps on timelines know of the mirror, the clocks and the detectors. It is found once, on the host."""

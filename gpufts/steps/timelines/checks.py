@@ -4,7 +4,7 @@ import numpy as np
 
 from gpufts.model.arrays import HostArray
 from gpufts.model.quality import Check
-from gpufts.steps.plan import Plan
+from gpufts.steps.common.plan import Plan
 from gpufts.steps.timelines.lvdt import comparison
 from gpufts.steps.timelines.scans import Survey
 from gpufts.steps.timelines.speeds import speed_statistics

@@ -4,10 +4,10 @@ import msgspec
 import numpy as np
 
 from gpufts.model.arrays import HostArray
-from gpufts.model.errors import InputError, OptionError, warn
+from gpufts.model.errors import InputError, OptionError, listed, warn
 from gpufts.model.instrument import Channel
 from gpufts.model.products import Observation
-from gpufts.steps.plan import Plan
+from gpufts.steps.common.plan import Plan, live
 from gpufts.steps.timelines.lvdt import comparison
 
 _MICHELSON = 2.0
@@ -21,11 +21,11 @@ def channels(plan: Plan) -> tuple[Channel, ...]:
         raise OptionError(
             f"timelines need an instrument and there is no preset{named}; give --instrument FILE"
         )
-    listed = {channel.name for channel in instrument.channels}
-    if listed and (others := [name for name in names if name not in listed]):
+    known = {channel.name for channel in instrument.channels}
+    if known and (others := [name for name in names if name not in known]):
         warn(
-            f"the instrument {instrument.name!r} does not list {', '.join(others[:5])}"
-            f"{' and others' * (len(others) > 5)}, which get no band, time constant or delay"
+            f"the instrument {instrument.name!r} does not list {listed(others)}, which get no band, "
+            "time constant or delay"
         )
     described = instrument.describe(names)
     if any(channel.step_factor is None for channel in described):
@@ -56,3 +56,8 @@ def _on_the_encoder(channel: Channel, plan: Plan) -> Channel:
 def step_factors(plan: Plan) -> HostArray:
     """OPD over mirror travel, (channel)."""
     return np.array([channel.step_factor or _MICHELSON for channel in plan.once(channels)])
+
+
+def usual_factor(plan: Plan) -> float:
+    """The live channels' median of OPD over mirror travel."""
+    return float(np.median(step_factors(plan)[live(plan.whole)]))

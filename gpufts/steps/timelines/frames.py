@@ -8,7 +8,7 @@ import numpy as np
 from gpufts.model.arrays import HostArray, to_host
 from gpufts.model.errors import InputError, warn
 from gpufts.model.products import Observation
-from gpufts.steps.plan import Plan
+from gpufts.steps.common.plan import Plan
 
 _JUMP = 1.5  # intervals between two stamps, from which a frame is lost
 _UNSTEADY = 0.2  # of all intervals: with more odd ones, the clock is uneven or coarsely rounded

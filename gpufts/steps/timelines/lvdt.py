@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 from gpufts.model.arrays import HostArray, to_host
 from gpufts.model.instrument import Mirror
 from gpufts.model.products import Observation
-from gpufts.steps.plan import Plan
+from gpufts.steps.common.plan import Plan
 from gpufts.steps.timelines.timing import mirror_survey
 
 _BLOCK = 128  # the most samples that are averaged before the fit

@@ -10,8 +10,6 @@ from gpufts.model.limits import MIN_SAMPLES
 from gpufts.steps.timelines.commands import Commands
 from gpufts.steps.timelines.sweeps import LONGEST_GAP, Scan, Sweep, find_sweeps
 
-__all__ = ["Scan", "Survey", "find_scans", "survey"]
-
 # Shares of a scan's usual length.
 _SHORT = 0.01  # by which a complete scan may miss a commanded end; twice that, the other scans' end
 _LONG = 0.6  # of the longest sweep: shorter ones have no say in what is usual
@@ -35,11 +33,6 @@ class Survey:
     def scans(self) -> list[Scan]:
         """Those that are kept."""
         return [sweep.scan for sweep, kept in zip(self.sweeps, self.kept, strict=True) if kept]
-
-
-def find_scans(time: HostArray, position: HostArray) -> list[Scan]:
-    """The complete scans, from the mirror's timeline alone."""
-    return survey(time, position).scans
 
 
 def survey(

@@ -10,7 +10,7 @@ from gpufts.model.arrays import HostArray, to_host
 from gpufts.model.errors import InputError
 from gpufts.model.limits import MIN_SAMPLES
 from gpufts.model.products import Observation
-from gpufts.steps.plan import Plan
+from gpufts.steps.common.plan import Plan
 from gpufts.steps.timelines import frames
 from gpufts.steps.timelines.commands import Commands
 from gpufts.steps.timelines.scans import Survey, survey
@@ -50,21 +50,24 @@ def timing(plan: Plan) -> Timing:
 
 def mirror_survey(plan: Plan) -> Survey:
     """Every scan that the mirror began while the detectors were read, complete or not."""
-    observation = cast(Observation, plan.whole)
-    stamps, mirror = plan.once(frames.stamps), observation.mechanism
-    # Mission clocks are large, so the epoch comes off before anything else.
-    time, position = to_host(mirror.time) - stamps[0], to_host(mirror.position)
-    usable = np.isfinite(position) & (time >= 0) & (time <= stamps[-1] - stamps[0])
-    if np.count_nonzero(usable) < MIN_SAMPLES:
+    time, position = plan.once(mirror_timeline)
+    if time.size < MIN_SAMPLES:
         raise InputError(
             "the mirror's timeline does not overlap the detectors'; check their clocks and units"
         )
-    if not usable.all():
-        time, position = time[usable], position[usable]
     return survey(
         time,
         position,
-        Commands.during(observation.housekeeping, stamps),
+        Commands.during(cast(Observation, plan.whole).housekeeping, plan.once(frames.stamps)),
         tolerance=plan.recipe.quality.scan_extrema,
         longest_gap=np.inf if plan.recipe.input.laser else LONGEST_GAP,  # a laser's times are not in s
     )
+
+
+def mirror_timeline(plan: Plan) -> tuple[HostArray, HostArray]:
+    """The mirror's time and position, while the detectors recorded."""
+    mirror, stamps = cast(Observation, plan.whole).mechanism, plan.once(frames.stamps)
+    # Mission clocks are large, so the epoch comes off before anything else.
+    time, position = to_host(mirror.time) - stamps[0], to_host(mirror.position)
+    usable = np.isfinite(position) & (time >= 0) & (time <= stamps[-1] - stamps[0])
+    return (time, position) if usable.all() else (time[usable], position[usable])

@@ -1,0 +1,114 @@
+"""Fourier transforms along the last axis. NumPy arrays go to the C++ kernel, or else to SciPy."""
+
+import math
+from functools import lru_cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from gpufts.backend.extras import cast, count, pad, phasor
+from gpufts.backend.ops import native_fft
+from gpufts.model.arrays import Array, HostArray, array_namespace, beside
+
+
+def _library(array: Array) -> Any:
+    """SciPy is imported on use, which takes longer than a small reduction."""
+    return import_module("scipy.fft") if isinstance(array, np.ndarray) else array_namespace(array).fft
+
+
+def rfft(signal: Array, length: int | None = None) -> Array:
+    """The transform of real rows, cut or padded with zeros to `length`."""
+    if native_fft.takes(signal, length := length or signal.shape[-1]):
+        return spectrum(signal[..., :length], 0, length, range(length // 2 + 1))
+    return _library(signal).rfft(signal, n=length, axis=-1)
+
+
+def irfft(spectrum: Array, length: int, size: int | None = None) -> Array:
+    """The real rows of that length whose transform this is, or their first `size` samples."""
+    size = min(size or length, length)
+    is_whole = spectrum.shape[-1] == length // 2 + 1
+    if not (is_whole and native_fft.takes(spectrum, length) and np.iscomplexobj(spectrum)):
+        return _library(spectrum).irfft(spectrum, n=length, axis=-1)[..., :size]
+    return native_fft.irfft(spectrum, length, size)
+
+
+@lru_cache(maxsize=256)
+def fast_length(least: float) -> int:
+    """The first even length from `least` up that has no prime factor above 5."""
+    half = max(math.ceil(least / 2 - 1e-6), 1)
+    odd = (3**i * 5**j for i in range(int(math.log(half, 3)) + 2) for j in range(int(math.log(half, 5)) + 2))
+    return 2 * min(factor << (-(-half // factor) - 1).bit_length() for factor in odd)
+
+
+def rotated(segment: Array, before: int, length: int) -> Array:
+    """One period of `length` that starts at sample `before` of `segment`. Samples that overlap add up."""
+    xp = array_namespace(segment)
+    gap = length - segment.shape[-1]
+    if gap < 0:
+        margin = -before % length
+        padded = pad(segment, margin, -(margin + segment.shape[-1]) % length)
+        return xp.sum(xp.reshape(padded, (*segment.shape[:-1], -1, length)), axis=-2)
+    zeros = xp.broadcast_to(xp.zeros_like(segment[..., :1]), (*segment.shape[:-1], gap))
+    return xp.concat([segment[..., before:], zeros, segment[..., :before]], axis=-1)
+
+
+def spectrum(segment: Array, before: int, period: float, bins: range) -> Array:
+    """Σ segment[before + j]·exp(−2πi·j·k / period) for each k in `bins`. The period need not be whole."""
+    if native_fft.takes(segment, period):
+        return native_fft.spectrum(segment, before, round(period), bins)
+    if period == round(period):
+        return rfft(rotated(segment, before, round(period)))[..., bins.start : bins.stop]
+    return _chirp_z(segment, before, period, bins)
+
+
+def series(coefficients: Array, period: float, size: int) -> Array:
+    """The real part of Σ coefficients[m]·exp(2πi·m·k / period) for each k below `size`."""
+    xp = array_namespace(coefficients)
+    if period == round(period) and max(size, coefficients.shape[-1]) <= period:
+        whole = _library(coefficients).ifft(coefficients, n=round(period), axis=-1, norm="forward")
+        return xp.real(whole[..., :size])
+    return xp.real(_chirp_z(xp.conj(coefficients), 0, period, range(size)))
+
+
+def _chirp_z(segment: Array, before: int, period: float, bins: range) -> Array:
+    xp, fft = array_namespace(segment), _library(segment)
+    dtype = xp.result_type(segment.dtype, xp.complex64)
+    into, chirp, out = (
+        beside(part, segment, dtype) for part in _chirps(segment.shape[-1], before, period, bins)
+    )
+    convolved = fft.ifft(fft.fft(segment * into, n=chirp.shape[0], axis=-1) * chirp, axis=-1)
+    return convolved[..., : len(bins)] * out
+
+
+@lru_cache(maxsize=4)
+def _chirps(size: int, before: int, period: float, bins: range) -> tuple[HostArray, HostArray, HostArray]:
+    """Bluestein's three factors, from 2jk = j² + k² − (k − j)²."""
+
+    def chirp(index: HostArray) -> HostArray:
+        return np.exp(-1j * np.pi * np.fmod(index.astype(float) ** 2, 2 * period) / period)
+
+    length = fast_length(size + len(bins))
+    lags = np.arange(length)
+    lags[len(bins) :] -= length
+    kernel = np.fft.fft(chirp(lags + bins.start + before).conj())
+    return chirp(np.arange(size) - before), kernel, chirp(np.arange(bins.start, bins.stop))
+
+
+def cosine_spectrum(signal: Array, period: float, bins: range) -> Array:
+    """Σ signal[j]·cos(2π·j·k / period) for each k in `bins`."""
+    if native_fft.takes(signal, period):
+        return native_fft.cosine_spectrum(signal, round(period), bins)
+    return array_namespace(signal).real(spectrum(signal, 0, period, bins))
+
+
+def convolved(signal: Array, function: Array, before: int, length: int) -> Array:
+    """Each row convolved with its own `function`, whose sample `before` is the origin, in a period of `length`."""
+    if native_fft.takes(signal, length) and signal.shape[-1] <= length:
+        return native_fft.convolved(signal, function, before, length)
+    return irfft(rfft(signal, length) * rfft(rotated(function, before, length)), length, signal.shape[-1])
+
+
+def advance(samples: Array, length: int, like: Array) -> Array:
+    """What multiplies an `rfft` of that length to move each row back by its `samples` (..., 1)."""
+    return phasor(cast(samples, like) * (count(0, length // 2 + 1, like) * (math.tau / length)))

@@ -1,0 +1,162 @@
+"""One run of a plan: each tile sent out, worked on and stored."""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from array_api_compat import device
+from threadpoolctl import ThreadpoolController
+
+from gpufts.backend import devices
+from gpufts.engine.tiles.precision import in_precision
+from gpufts.engine.tiles.scratch import Scratch
+from gpufts.model.arrays import Array, array_namespace, beside
+from gpufts.model.channels import arrays_of, floating, map_arrays, relabel, select
+from gpufts.model.products import Product, Spectra
+from gpufts.steps import pipeline
+from gpufts.steps.common.plan import Plan, live
+
+
+@dataclass
+class Job:
+    """One run of a plan, which remembers how far it came."""
+
+    plan: Plan
+    backend: devices.Backend
+    precision: str
+    scratch: Scratch | None = None
+    progress: Callable[[int, int], None] | None = None
+
+    def __post_init__(self) -> None:
+        self.channels = np.flatnonzero(live(self.plan.whole))
+        self.done = 0  # channels
+        self.result: Product | None = None
+        self._outputs: list[Array] = []
+        self._stored, self._lock = 0, threading.Lock()
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """The setting in which tiles run."""
+        _keep_freed_memory()
+        # Threads work on separate tiles, so BLAS must not start its own.
+        with self.backend.active(), _thread_pools().limit(limits=1):
+            yield
+
+    def finish(self, size: int, threads: int) -> Product:
+        """Run the channels that are left, in tiles of that size."""
+        total = self.channels.size
+        starts = list(range(self.done, total, size))
+        if not self.backend.threaded:
+            # The last tile steps back to keep the shape, for which the device has its FFT plans.
+            starts[-1] = total - size
+        stored = (
+            self._on_threads(starts, size, threads) if self.backend.threaded else self._queued(starts, size)
+        )
+        for start in stored:
+            self.done = min(start + size, total)
+        return self.labelled()
+
+    def _on_threads(self, starts: list[int], size: int, threads: int) -> Iterator[int]:
+        def work(start: int) -> int:
+            return self._start(start, size)()
+
+        if threads == 1 or len(starts) == 1:
+            yield from map(work, starts)
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                yield from pool.map(work, starts)
+
+    def _queued(self, starts: list[int], size: int) -> Iterator[int]:
+        """Queue each tile before the last one's results are awaited, so that the device is never idle."""
+        collect = self._start(starts[0], size)
+        for start in starts[1:]:
+            earlier, collect = collect, self._start(start, size)
+            yield earlier()
+        yield collect()
+
+    def tile(self, start: int, size: int) -> Product:
+        """Those live channels after the plan's steps, where the backend keeps its arrays."""
+        plan, backend = self.plan, self.backend
+        tile = select(plan.whole, self.channels[start : start + size])
+        tile = floating(tile if backend.holds(plan.whole.data) else map_arrays(tile, backend.send))
+        # NaN in gives NaN out, with no need for NumPy to say so.
+        with np.errstate(invalid="ignore"):
+            for name in plan.steps:
+                tile = pipeline.run(
+                    name, in_precision(tile, self.precision, pipeline.PIPELINE[name], plan), plan
+                )
+        return tile
+
+    def _start(self, start: int, size: int) -> Callable[[], int]:
+        """Start a tile. The function that comes back stores its result, and gives `start`."""
+        tile, like = self.tile(start, size), self.plan.whole.data
+        if self.backend.holds(like):
+            return lambda: self.store(start, tile)
+        axis = [beside(tile.wavenumber, tile.flux)] if isinstance(tile, Spectra) else []
+        arrived = self.backend.fetch([*arrays_of(tile), *axis])
+
+        def collect() -> int:
+            parts = iter(beside(array, like) for array in arrived())
+            home = map_arrays(tile, lambda _: next(parts))
+            if isinstance(home, Spectra):
+                home = replace(home, wavenumber=array_namespace(like).asarray(next(parts), copy=True))
+            return self.store(start, home)
+
+        return collect
+
+    def store(self, start: int, tile: Product) -> int:
+        """Put a tile in its place, and give `start`."""
+        parts = arrays_of(tile)
+        for output, part in zip(self._room(tile, parts), parts, strict=True):
+            if not _is_constant(output):
+                output[start : start + part.shape[0], ...] = part
+        with self._lock:
+            self._stored += len(tile.channels)
+            if self.progress:
+                self.progress(min(self._stored, self.channels.size), self.channels.size)
+        return start
+
+    def labelled(self) -> Product:
+        """The result, once every tile is stored."""
+        assert self.result is not None
+        return relabel(self.result, self.plan.whole, self.channels)
+
+    def _room(self, tile: Product, parts: list[Array]) -> list[Array]:
+        """The result's arrays, made on first use with room for all channels."""
+        with self._lock:
+            if self.result is None:
+                large = {id(getattr(tile, name)) for name in tile.PER_CHANNEL}  # not its records or checks
+                self._outputs = [self._empty(part, id(part) in large) for part in parts]
+                room = iter(self._outputs)
+                self.result = map_arrays(tile, lambda _: next(room))
+            return self._outputs
+
+    def _empty(self, like: Array, is_large: bool) -> Array:
+        shape = (self.channels.size, *like.shape[1:])
+        if _is_constant(like):
+            return np.broadcast_to(like[:1], shape)
+        scratch = self.scratch if is_large and isinstance(like, np.ndarray) else None
+        if scratch and (room := scratch.room(shape, like.dtype)):
+            return room
+        return array_namespace(like).empty(shape, dtype=like.dtype, device=device(like))
+
+
+def _is_constant(array: Array) -> bool:
+    """Whether one NaN stands for the whole array, as for a single scan's errors. A cube of them is not stored."""
+    is_broadcast = isinstance(array, np.ndarray) and array.size > 1 and not any(array.strides)
+    return is_broadcast and np.isnan(array.flat[0])
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Freeing one large block makes glibc reuse smaller ones, so that temporaries cost no page faults."""
+    np.empty(30 * 2**20, np.uint8)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,209 @@
+"""Spectra as JCAMP-DX: a block for each channel. docs/formats.md gives the layout."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from gpufts.formats.common import axes
+from gpufts.formats.common.escapes import escape, unescape
+from gpufts.formats.common.inputs import InputFile
+from gpufts.formats.csv import spectral_axis
+from gpufts.formats.jcamp import blocks as jcamp_blocks
+from gpufts.formats.jcamp.blocks import Block
+from gpufts.formats.table.headings import distinct
+from gpufts.model import units
+from gpufts.model.arrays import HostArray, to_host
+from gpufts.model.channels import flat
+from gpufts.model.errors import InputError, OutputError, warn
+from gpufts.model.options import Input as Input
+from gpufts.model.products import Product, Spectra
+from gpufts.model.version import VERSION
+
+_X_UNITS = {"cm-1": "1/CM", "um": "MICROMETERS", "nm": "NANOMETERS", "GHz": "GHZ", "THz": "THZ"}
+_RATIOS = ("transmittance", "absorbance", "reflectance", "kubelka-munk")
+_NO_UNIT = "ARBITRARY UNITS"
+_RESERVED = r"[^ -~]|\$(?=\$)|#"  # $$ starts a comment, and ## a label
+_WIDTH = 80
+_DIGITS = 9  # of the largest value in XYDATA, so that it fits the 32-bit integers of older readers
+
+
+def write(product: Product, path: Path, unit: str) -> None:
+    """Write spectra on an axis in `unit`."""
+    if not isinstance(product, Spectra):
+        raise OutputError("JCAMP-DX takes only spectra; write timelines and interferograms as .fits or .nc")
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        file.writelines(f"{line}\n" for line in _lines(flat(product), unit))
+
+
+def _lines(spectra: Spectra, unit: str) -> Iterator[str]:
+    bins, axis = spectral_axis(spectra, unit)
+    even = (
+        axis.size > 1 and np.abs(axis - np.linspace(axis[0], axis[-1], axis.size)).max() <= 1e-13 * axis[-1]
+    )
+    quantity = str(spectra.metadata.get("quantity", "")).lower()
+    is_ratio = quantity in _RATIOS and spectra.unit in ("", "%")
+    scale = 0.01 if is_ratio and spectra.unit else 1.0  # the standard's ratios run to 1
+    owner = {"ORIGIN": f"gpufts {VERSION}", "OWNER": spectra.metadata.get("observer", "")}
+    described = {
+        "SPECTROMETER/DATA SYSTEM": spectra.instrument or None,
+        "SAMPLE DESCRIPTION": spectra.metadata.get("object"),
+        "$QUANTITY": quantity or None,
+        "$MAX OPD": spectra.max_opd,
+        "$APODIZATION": spectra.apodization,
+        "XUNITS": _X_UNITS[unit],
+        "YUNITS": quantity.upper() if is_ratio else spectra.unit or _NO_UNIT,
+    }
+    linked = len(spectra.channels) > 1
+    if linked:
+        yield from _opening(spectra.metadata.get("object", "spectra"), "LINK")
+        yield from _labels({"BLOCKS": len(spectra.channels), **owner})
+    rows = zip(spectra.channels, to_host(spectra.flux), to_host(spectra.error), strict=True)
+    for number, (name, flux, error) in enumerate(rows, start=1):
+        yield from _opening(name, "INFRARED SPECTRUM")
+        yield from _labels({"BLOCK_ID": number if linked else None, **owner, **described})
+        if np.isfinite(error).any():
+            yield "##$ERRORS=(E..E)"
+            yield from map(" ".join, _wrapped(_numbers(error[bins] * scale), _WIDTH))
+        yield from _table(axis, flux[bins] * scale, bool(even))
+        yield "##END="
+    if linked:
+        yield "##END="
+
+
+def _opening(title: object, kind: str) -> Iterator[str]:
+    return _labels({"TITLE": title, "JCAMP-DX": "4.24", "DATA TYPE": kind})
+
+
+def _labels(values: dict[str, object]) -> Iterator[str]:
+    return (f"##{key}={escape(str(value), _RESERVED)}" for key, value in values.items() if value is not None)
+
+
+def _numbers(values: HostArray) -> list[str]:
+    """With the fewest digits that restore each value in its own precision."""
+    return np.where(np.isfinite(values), np.char.upper(values.astype(str)), "?").tolist()
+
+
+def _table(axis: HostArray, flux: HostArray, even: bool) -> Iterator[str]:
+    size = np.abs(flux[flux != 0].astype(float))
+    # The jcamp package stops at a missing value in XYDATA, and skips one in XYPOINTS.
+    compact = (
+        even and np.isfinite(flux).all() and (not size.size or size.min() > max(1e-30 * size.max(), 1e-290))
+    )
+    factor = 10.0 ** (math.floor(math.log10(size.max())) + 1 - _DIGITS) if compact and size.size else 1.0
+    xs, ys = _numbers(axis), _numbers(flux)
+    yield from _labels(
+        {
+            "XFACTOR": 1,
+            "YFACTOR": f"{factor:.0E}",
+            "FIRSTX": xs[0],
+            "LASTX": xs[-1] if axis.size > 1 else None,  # the jcamp package divides by NPOINTS − 1
+            "DELTAX": (axis[-1] - axis[0]) / (axis.size - 1) if compact else None,
+            "NPOINTS": axis.size,
+            "FIRSTY": ys[0],
+        }
+    )
+    if not compact:
+        yield "##XYPOINTS=(XY..XY)"
+        yield from (f"{x}, {y}" for x, y in zip(xs, ys, strict=True))
+        return
+    yield "##XYDATA=(X++(Y..Y))"
+    # No exponents here: an E is also a digit of the compressed forms.
+    digits, first = _DIGITS if flux.dtype == np.float32 else 17, 0
+    for row in _wrapped((_plain(y, digits) for y in flux.astype(float) / factor), _WIDTH - 20):
+        yield " ".join([_plain(axis[first], 10), *row])
+        first += len(row)
+
+
+def _plain(value: float, digits: int) -> str:
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
+def _wrapped(words: Iterable[str], width: int) -> Iterator[list[str]]:
+    row: list[str] = []
+    used = 0
+    for word in words:
+        if row and used + len(word) > width:
+            yield row
+            row, used = [], 0
+        row.append(word)
+        used += len(word) + 1
+    yield row
+
+
+def read(file: InputFile) -> Spectra:
+    """The spectra in a file's blocks that share the first one's axis and unit."""
+    blocks = [block for block in jcamp_blocks.parse(file.stream) if "XYDATA" in block or "XYPOINTS" in block]
+    if not blocks:
+        raise InputError(
+            "is a JCAMP-DX file with no XYDATA or XYPOINTS; export a whole spectrum, not peaks or NTUPLES"
+        )
+    first = blocks[0]
+    ours = first.get("ORIGIN", "").startswith("gpufts ")
+
+    def text(block: Block, label: str) -> str:
+        value = " ".join(block.get(label, "").splitlines())
+        return unescape(value) if ours else value
+
+    wavenumber = None
+    kept: list[tuple[str, HostArray, HostArray]] = []
+    for block in blocks:
+        axis, flux, error = _spectrum(block)
+        wavenumber = axis if wavenumber is None else wavenumber
+        same_axis = axis.size == wavenumber.size and np.allclose(axis, wavenumber, rtol=1e-9, atol=0)
+        if same_axis and block.get("YUNITS") == first.get("YUNITS"):
+            kept.append((text(block, "TITLE") or ("" if ours else str(len(kept) + 1)), flux, error))
+        else:
+            warn(
+                f"the JCAMP-DX block {text(block, 'TITLE')!r} has another axis or unit than the first, and is left out"
+            )
+    names, fluxes, errors = zip(*kept, strict=True)
+    unit = text(first, "YUNITS")
+    ratio = next((name for name in _RATIOS if name in unit.lower()), "")
+    metadata = {
+        "quantity": ratio or text(first, "$QUANTITY"),
+        "object": text(first, "SAMPLEDESCRIPTION"),
+        "observer": text(first, "OWNER") if ours else "",
+    }
+    max_opd = jcamp_blocks.number(first, "$MAXOPD", 0.0)
+    return Spectra(
+        wavenumber=wavenumber,
+        flux=np.stack(fluxes),
+        error=np.stack(errors),
+        channels=distinct(list(names)),
+        unit=("%" if "%" in unit else "") if ratio or unit.upper() == _NO_UNIT else unit,
+        instrument=text(first, "SPECTROMETERDATASYSTEM"),
+        metadata={key: value for key, value in metadata.items() if value},
+        max_opd=max_opd if max_opd > 0 else None,
+        apodization=text(first, "$APODIZATION") or None,
+    )
+
+
+def _spectrum(block: Block) -> tuple[HostArray, HostArray, HostArray]:
+    """The ascending wavenumbers, the values and their errors."""
+    kind, stated = block.get("DATATYPE", ""), block.get("XUNITS", "")
+    unit = _axis_unit(stated)
+    if unit is None or re.search("NMR|MASS|INTERFEROGRAM", kind, re.I):
+        raise InputError(
+            f"holds {kind or 'data'!r} on an axis in {stated!r}; export an optical spectrum in 1/CM, "
+            "MICROMETERS or NANOMETERS"
+        )
+    x, flux = jcamp_blocks.points(block)
+    with np.errstate(all="ignore"):
+        axis = units.to_wavenumber(x, unit)
+    order = slice(None, None, -1 if axis[0] > axis[-1] else 1)
+    if axes.first_disorder(axis[order]) is not None:
+        raise InputError("its axis repeats or turns back; export it with one point for each bin")
+    return axis[order].copy(), flux[order], jcamp_blocks.errors(block, flux.size)[order]
+
+
+def _axis_unit(stated: str) -> str | None:
+    """From `1/CM`, `MICROMETERS`, `Wavelength (nm)` and the like."""
+    words = {"micromet": "um", "nanomet": "nm", "wavenumber": "cm-1"}
+    spellings = [stated, *re.findall(r"[\[(](.*?)[\])]", stated)]
+    spellings += [unit for word, unit in words.items() if word in stated.lower()]
+    return next(
+        (unit for unit in map(units.canonical, spellings) if unit in units.WAVENUMBERS | units.LENGTHS), None
+    )

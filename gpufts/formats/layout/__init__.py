@@ -1,0 +1,1 @@
+"""The layout of our own products, which FITS, netCDF and xarray all show."""

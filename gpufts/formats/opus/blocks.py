@@ -1,0 +1,136 @@
+"""The blocks of a Bruker OPUS file: brukeropus's parsers, behind the checks that they lack."""
+
+import math
+import struct
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpufts.formats.common.files import damaged
+from gpufts.model.arrays import HostArray
+from gpufts.model.errors import InputError
+
+with warnings.catch_warnings():
+    # One of its docstrings has a bad escape, which warns whenever Python has to compile it.
+    warnings.filterwarnings("ignore", message=".*invalid escape sequence")
+    from brukeropus.file.block import FileBlock, pair_data_and_status_blocks
+    from brukeropus.file.parse import parse_directory, parse_header
+
+_ENTRY = 12  # bytes in the directory for each block
+_INTEGER_POINTS = 2  # a value of DPF
+
+
+class Parameters(dict[str, Any]):
+    """OPUS parameters, by their three-letter keys in lower case."""
+
+    def number(self, key: str, default: float = 0.0) -> float:
+        """A parameter that is a finite number, though OPUS may store it as text; or else `default`."""
+        try:
+            value = float(self[key])
+        except (KeyError, ValueError):
+            return default
+        return value if math.isfinite(value) else default
+
+    def word(self, key: str) -> str:
+        """A parameter as text, empty if it is missing."""
+        # brukeropus decodes as Latin-1 what Windows wrote in its own code page.
+        return str(self.get(key, "")).encode("latin-1").decode("cp1252", errors="replace").strip()
+
+
+@dataclass(frozen=True)
+class Block:
+    """An interferogram or a spectrum: float32 values, and the parameters of their axis."""
+
+    label: str
+    values: HostArray
+    status: Parameters
+
+    @property
+    def wavenumber(self) -> HostArray | None:
+        """The axis in cm⁻¹, in the stored order, if this is a spectrum."""
+        with np.errstate(all="ignore"):
+            axis = np.linspace(self.status.number("fxv"), self.status.number("lxv"), self.values.size)
+            by_unit = {"WN": axis, "MI": 1e4 / axis, "LGW": np.exp(axis)}
+        return by_unit.get(self.status.word("dxu") or "WN")
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a file holds. Blocks go by brukeropus's keys: `igsm`, `igrf`, `sm`, `rf`, `igsm_2ch`, `a`, ..."""
+
+    sample: Parameters
+    reference: Parameters  # with the sample's value for each key that it lacks
+    blocks: Mapping[str, Block]
+    series: tuple[str, ...]  # the keys of 3-D blocks, which are not read
+
+
+def parse(content: bytes) -> Contents:
+    """The parameters and the data in a file's bytes."""
+    try:
+        with np.errstate(all="ignore"):
+            return _contents(content)
+    except InputError:
+        raise
+    except (struct.error, KeyError, TypeError, ValueError, OverflowError) as error:
+        raise damaged("its OPUS blocks cannot be parsed") from error
+
+
+def _contents(content: bytes) -> Contents:
+    _, start, capacity, _ = parse_header(content)
+    if start < 0 or capacity <= 0 or start + capacity * _ENTRY > len(content):
+        raise damaged("it ends before its directory does")
+    entries = parse_directory(content[start : start + capacity * _ENTRY])
+    if any(size < 0 or start + size > len(content) for _, size, start in entries):
+        raise damaged(f"its directory claims more than its {len(content)} bytes")
+    if sum(size for _, size, _ in entries) > 2 * len(content):
+        raise damaged("its blocks overlap")
+    blocks = [FileBlock(content, *entry) for entry in entries]
+
+    # Reports and logs are of no use here, so a fault in one does not matter.
+    used = [block for block in blocks if block.is_param() or block.is_data()]
+    sample, reference = Parameters(), Parameters()
+    for block in used:
+        if block.is_param():
+            _check_lengths(block.bytes)
+        block.parse()
+        if block.parse_error:
+            raise damaged(f"the block {block.get_label()!r} cannot be parsed")
+        if block.is_param() and not block.is_data_status():
+            (reference if block.is_rf_param() else sample).update(block.data)
+
+    data: dict[str, Block] = {}
+    for block, status in pair_data_and_status_blocks(used):  # the newest first
+        data.setdefault(_key(block), _block(block, Parameters(status.data)))
+    for block in used:
+        if block.is_data() and _key(block).startswith("ig") and _key(block) not in data:
+            raise damaged(f"the block {block.get_label()!r} does not match its description")
+    series = tuple(block.get_data_key() for block in blocks if block.is_data_series())
+    return Contents(sample, Parameters(sample | reference), data, series)
+
+
+def _key(block: Any) -> str:
+    return block.get_data_key().removesuffix("_c")
+
+
+def _check_lengths(parameters: bytes) -> None:
+    """brukeropus would loop for ever on a parameter of negative length."""
+    place = 0
+    while place < len(parameters) and parameters[place : place + 3] != b"END":
+        (words,) = struct.unpack_from("<h", parameters, place + 6)
+        if words < 0:
+            raise damaged("a parameter has a negative length")
+        place += 8 + 2 * words
+
+
+def _block(block: Any, status: Parameters) -> Block:
+    count = int(status["npt"])
+    if count < 1:
+        raise damaged(f"the block {block.get_label()!r} has no points")
+    # A block may be padded after its points; a compact one has a preamble before them.
+    stored = block.data[-count:] if block.is_compact_data() else block.data[:count]
+    if status.number("dpf") == _INTEGER_POINTS:
+        stored = stored.view(np.int32)
+    return Block(block.get_label(), (stored * status.number("csf", 1.0)).astype(np.float32), status)

@@ -1,0 +1,86 @@
+"""The one table of formats, and how a file's format is found."""
+
+import re
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import BinaryIO
+
+from gpufts.formats.common.files import PathLike
+from gpufts.model.errors import InputError, OutputError
+
+
+@dataclass(frozen=True)
+class Format:
+    """A package of `gpufts.formats`.
+
+    With a `signature` it has `read(file)`, and may have `recognises(stream)` to look further than the signature.
+    With a `suffix` it has `write(product, path, unit)`. With `groups` it has `measurements(paths, instrument)`.
+    """
+
+    name: str
+    signature: bytes | None = None  # a pattern for how its files begin
+    suffix: str | None = None
+    vendor: bool = False  # its spectra were made with settings that we cannot undo
+    groups: bool = False  # several of its files may make one measurement
+
+    @property
+    def package(self) -> ModuleType:
+        """Imported on use, so that no format pays for another's library."""
+        return import_module(f"gpufts.formats.{self.name}")
+
+
+# The first that fits reads the file. Text has no signature of its own, and also reads what `csv` writes.
+FORMATS = (
+    Format("agilent", rb"\xd0\xcf\x11\xe0|\0rG\0", vendor=True, groups=True),
+    Format("hcss", rb"SIMPLE  =", groups=True),
+    Format("fits", rb"SIMPLE  =", ".fits"),
+    Format("netcdf", rb"\x89HDF", ".nc"),
+    Format("opus", rb"\n\n\xfe\xfe", vendor=True),
+    Format("omnic", rb"Spectral Data File", vendor=True),
+    Format("npy", rb"\x93NUMPY"),
+    Format("csv", suffix=".csv"),
+    Format("jcamp", rb"##TITLE|(?is:(?:\xef\xbb\xbf)?\s*(?:##|\$\$)(?:.*##)?\s*JCAMP[-_ ]?DX\s*=)", ".jdx"),
+    Format("text", b""),
+)
+WRITERS = {known.suffix: known for known in FORMATS if known.suffix}
+
+_FOREIGN = {
+    b"\x89PNG": "a PNG image",
+    b"\xff\xd8\xff": "a JPEG image",
+    b"%PDF": "a PDF document",
+    b"PK\x03\x04": "a zip archive or a spreadsheet",
+    b"Spectral Exte File": "an OMNIC series",
+}
+
+
+def reader_of(stream: BinaryIO) -> Format:
+    """The format of an open file, which is left at its start."""
+    head = stream.read(1024)
+    for signature, kind in _FOREIGN.items():
+        if head.startswith(signature):
+            raise InputError(
+                f"is {kind}; give FITS, netCDF, JCAMP-DX, OPUS, .spa, Agilent or .npy data, or columns of numbers"
+            )
+    if head.startswith((b"CDF\1", b"CDF\2", b"CDF\5")):
+        raise InputError("is a netCDF-3 file; save it as netCDF-4 (in xarray, with engine='h5netcdf')")
+
+    def fits(known: Format) -> bool:
+        if known.signature is None or not re.match(known.signature, head):
+            return False
+        stream.seek(0)
+        return not hasattr(known.package, "recognises") or known.package.recognises(stream)
+
+    known = next(filter(fits, FORMATS))
+    stream.seek(0)
+    return known
+
+
+def writer_of(path: PathLike) -> Format:
+    """The format that a path's suffix names."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in WRITERS:
+        cause = f"the suffix {suffix!r} names no format" if suffix else "has no suffix to name a format"
+        raise OutputError(f"{cause}; end the name with {' or '.join(WRITERS)}")
+    return WRITERS[suffix]

@@ -1,0 +1,137 @@
+"""Interferograms from a text table, whose step comes from an axis column or from the user."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpufts.formats.common import axes
+from gpufts.formats.common.axes import stated_step
+from gpufts.formats.table.parsing import Table
+from gpufts.formats.text import columns as text_columns
+from gpufts.formats.text import errors as text_errors
+from gpufts.formats.text import grid as text_grid
+from gpufts.formats.text.columns import Columns
+from gpufts.formats.text.grid import Placement
+from gpufts.model import units
+from gpufts.model.errors import InputError, TooFewSamplesError, warn
+from gpufts.model.limits import MAX_TABLE_CELLS, MIN_SAMPLES
+from gpufts.model.options import Input
+from gpufts.model.products import Flag, Interferograms, Records
+
+NO_STEP = (
+    "does not say how far apart its samples are; give the OPD between them with --step, or the "
+    "reference laser with --laser (and --fringes, if they were recorded), or name an axis column "
+    "with input.opd and input.unit"
+)
+
+_SAME_STEP = 1e-4
+_SIMILAR_STEP = 0.1  # for an uneven axis, which has no step of its own
+
+
+def interferograms(table: Table, columns: Columns, options: Input) -> Interferograms:
+    """A record for each signal column, from its first value to its last. Empty cells between them are NaN."""
+    axis = columns.position if columns.opd is None else columns.opd
+    if axis is None:
+        table = text_columns.without_junk(table, None, columns.signals)
+        grid = Placement(0.0, stated_step(options, NO_STEP), len(table.values))
+    else:
+        table = text_columns.without_junk(_with_axis(table, axis), axis, columns.signals)
+        grid = _grid(table, axis, options, 1.0 if axis == columns.opd else options.step_factor)
+    axes.require_samples(grid.samples)
+    places = text_columns.scan_places(table, columns.signals, options)
+    channels = {name: number for number, name in enumerate(dict.fromkeys(name for name, _ in places))}
+    shape = (len(channels), max(scan for _, scan in places) + 1, grid.samples)
+    if np.prod(shape) > max(MAX_TABLE_CELLS, len(places) * grid.samples):
+        raise InputError("most of its channels lack most of its scans; give each channel the same scans")
+    signal = np.zeros(shape)
+    error = np.zeros(shape) if columns.errors else None
+    records = Records.whole(signal)
+    direction = 1 if grid.step > 0 else -1
+    records.weight[:], records.direction[:] = 0, direction
+    for column, (name, scan) in zip(columns.signals, places, strict=True):
+        record, values = (channels[name], scan), grid.signal(table.values[:, column])[::direction]
+        known = np.flatnonzero(np.isfinite(values))
+        if known.size < MIN_SAMPLES:
+            raise TooFewSamplesError(
+                f"column {column + 1} has {known.size} values, and needs {MIN_SAMPLES} or more; "
+                "leave it out with input.signal"
+            )
+        inside = slice(known[0], known[-1] + 1)
+        signal[record][inside] = values[inside]
+        records.weight[record], records.first[record], records.last[record] = 1, known[0], known[-1]
+        if error is not None and column in columns.errors:
+            deviations = text_errors.deviations(table, columns.errors[column], column)
+            error[record][inside] = grid.error(deviations)[::direction][inside]
+        elif error is not None:
+            error[record] = np.nan
+    marks = grid.absent()[::direction] * np.uint8(Flag.MISSING | Flag.REPLACED)
+    return Interferograms(
+        signal=signal,
+        error=error,
+        flags=np.broadcast_to(marks, shape).copy() if marks.any() else None,
+        records=records,
+        step=abs(grid.step),
+        start=min(grid.start, grid.start + grid.step * (shape[-1] - 1)),
+        channels=tuple(channels),
+        unit=text_columns.signal_unit(table, columns.signals),
+    )
+
+
+def _with_axis(table: Table, axis: int) -> Table:
+    """The rows that have a place on the axis."""
+    if (placed := np.isfinite(table.values[:, axis])).all():
+        return table
+    warn(f"rows with no value on the axis are left out, the first at line {table.lines[placed.argmin()]}")
+    axes.require_samples(int(placed.sum()))
+    return table.rows(placed)
+
+
+def _grid(table: Table, column: int, options: Input, factor: float | None) -> Placement:
+    """The OPD of the rows, in cm. `factor` is OPD over the axis. A step that the user gives wins."""
+    values, name = table.values[:, column], f"the axis in column {column + 1}"
+    rounding = table.rounding.get(column, 0.0)
+    if not options.step:
+        scale = length_unit(table, column, options) * (factor or step_factor(column, options))
+        if rounding > _SAME_STEP:
+            warn(
+                f"the file prints its step with few digits, so the spectral axis may be off by {rounding:.2%}; "
+                "give the exact one with --step"
+            )
+        grid = text_grid.place(values, table.lines, name)
+        return replace(grid, start=grid.start * scale, step=grid.step * scale)
+    scale = (text_columns.length_unit(table, column, options) or 0.0) * (factor or 0.0)
+    line = axes.fit_grid(values)
+    step = float(np.copysign(options.step, line.step))
+    with np.errstate(all="ignore"):
+        ratios = np.array([line.step, np.median(np.diff(values))]) * scale / step
+    if np.abs(ratios - 1).min() < _SIMILAR_STEP:
+        grid = text_grid.place(values, table.lines, name)
+        if grid.uneven:
+            return text_grid.resampled(values * scale, step)
+        if abs(grid.step * scale / step - 1) > max(_SAME_STEP, rounding):
+            warn(f"{name} does not have the step {options.step:g} cm, which is used instead")
+            return replace(grid, start=0.0, step=step)
+        return replace(grid, start=grid.start * scale, step=step)
+    if scale or not line.even:
+        warn(f"{name} does not have the step {options.step:g} cm, which is used instead")
+    return Placement(0.0, step, values.size)
+
+
+def length_unit(table: Table, column: int, options: Input) -> float:
+    """The cm in one unit of an axis column, which must be known."""
+    if unit := text_columns.length_unit(table, column, options):
+        return unit
+    raise InputError(
+        f"the axis in column {column + 1} has no known unit of length; give one of "
+        f"{', '.join(units.LENGTHS)} with --set input.unit=UNIT, or give --step"
+    )
+
+
+def step_factor(column: int, options: Input) -> float:
+    """OPD over the mirror's travel, which must be given."""
+    if options.step_factor:
+        return options.step_factor
+    raise InputError(
+        f"column {column + 1} is the mirror's position, not the OPD; give their ratio with "
+        "--set input.step_factor=N (2 for a Michelson)"
+    )

@@ -1,0 +1,87 @@
+"""Means over scans, and how far the scans lie from them."""
+
+from gpufts.backend.extras import at_least, cast, divide, total
+from gpufts.backend.ops.deviations import deviations
+from gpufts.backend.ops.median import median, scan_median
+from gpufts.model.arrays import Array, array_namespace
+from gpufts.model.products import Records
+
+_HARMLESS = 0.02  # of the spectrum's rms: scans that differ by less agree, however little noise they have
+_DRIFT = 6  # elements from 0 cm⁻¹, in which scans differ by what is left of their baselines
+_BANDS = 256
+_ROUGHNESS = 0.605  # turns the median size of white noise's second differences into its standard deviation
+
+
+def mean(values: Array, weight: Array) -> Array:
+    """The weighted mean of (channel, scan, bin) over scans. It is NaN for a channel with no scan."""
+    share = cast(_shares(weight), values)
+    return values[:, 0, :] * share if values.shape[1] == 1 else (share[:, None, :] @ values)[:, 0, :]
+
+
+def _shares(weight: Array) -> Array:
+    xp, summed = array_namespace(weight), total(weight)
+    return xp.where(summed > 0, divide(weight, summed), xp.nan)
+
+
+def by_direction(values: Array, records: Records) -> Array:
+    """For each scan of (channel, scan, any), the weighted mean of those that share its direction."""
+    xp, forward = array_namespace(values), records.direction > 0
+    weights = xp.stack([records.weight * cast(side, records.weight) for side in (forward, ~forward)], axis=1)
+    means = cast(divide(weights, xp.sum(weights, axis=-1, keepdims=True)), values) @ values
+    return xp.where(forward[..., None], means[:, :1, :], means[:, 1:, :])
+
+
+def scatter(
+    values: Array, average: Array, weight: Array, element: int, first_bin: int
+) -> tuple[Array, Array]:
+    """The mean's standard error (channel, bin), and how much each scan stands out (channel, scan).
+
+    The second is the scan's rms distance from the others, over what their own noise explains. `element`
+    is the number of bins over which noise is correlated, and `first_bin` counts from 0 cm⁻¹.
+    There must be two scans or more.
+    """
+    xp, present = array_namespace(values), weight > 0
+    scans = xp.sum(cast(present, values), axis=1, keepdims=True)
+    # Fluxes of 1e-20 are usual, and their squares are below float32's range.
+    unit = xp.max(xp.abs(average), axis=-1, keepdims=True)
+    unit = xp.where(unit > 0, unit, 1.0)
+    bins, drift = values.shape[-1], _DRIFT * element - first_bin
+    first = drift if 0 < drift < bins // 2 else 0
+    bands = _BANDS if (bins - first) // _BANDS > element else 1
+    variance, energy, in_bands = deviations(
+        values, average, cast(_shares(weight), values), 1 / unit, first, bands
+    )
+    error = unit * xp.sqrt(variance / at_least(scans - 1, 1.0))
+
+    floor = _HARMLESS**2 * xp.mean((average[:, first:] / unit) ** 2, axis=-1, keepdims=True)
+    noise = (
+        _noise(values[..., first:] * (1 / unit[:, None, :]), element) ** 2 if values.shape[1] == 2 else None
+    )
+    distance = _distance(energy, present, floor, noise)
+    if noise is None and bands > 1:
+        # In wide bands the noise averages out, and another shape of the continuum does not.
+        distance = xp.maximum(distance, _distance(in_bands, present, floor, None))
+    return xp.where(scans > 1, error, xp.nan), xp.where(present & (scans > 1), distance, xp.nan)
+
+
+def _distance(energy: Array, present: Array, floor: Array, variance: Array | None) -> Array:
+    """From each scan's mean square about the mean, (channel, scan). The default `variance` is the others'."""
+    xp, energy = array_namespace(energy), energy * cast(present, energy)
+    scans = xp.sum(cast(present, energy), axis=1, keepdims=True)
+    stretch = scans / at_least(scans - 1, 1.0)  # a scan draws the mean toward itself, and this undoes that
+    if variance is None:
+        others = at_least(xp.sum(energy, axis=1, keepdims=True) - energy * stretch, 0.0)
+        usual = scan_median(xp.where(present, energy, xp.nan)[..., None])[..., 0]
+        variance = xp.where(scans > 2, xp.minimum(others / at_least(scans - 2, 1.0), usual * stretch), xp.nan)
+    return xp.sqrt(divide(energy * stretch**2, xp.maximum(variance * stretch, floor)))
+
+
+def _noise(values: Array, element: int) -> Array:
+    """A bound on the quieter scan's noise, from its roughness, for two scans have no scatter: (channel, 1)."""
+    xp, spaced = array_namespace(values), values[..., ::element]
+    if spaced.shape[-1] < 16:
+        return xp.full_like(values[:, :1, 0], xp.nan)
+    bends = spaced[..., 2:] + spaced[..., :-2] - 2 * spaced[..., 1:-1]
+    # Noise is strongest in band, where the median of a wide range would miss it.
+    size = xp.maximum(_ROUGHNESS * median(xp.abs(bends))[..., 0], 0.45 * xp.mean(xp.abs(bends), axis=-1))
+    return xp.min(size, axis=1, keepdims=True)

@@ -1,0 +1,69 @@
+"""Forman's phase correction: convolve each record with the function that makes it symmetric."""
+
+from dataclasses import replace
+
+from gpufts.backend.extras import around, at_least, at_most, cast
+from gpufts.model.arrays import Array, array_namespace
+from gpufts.model.channels import map_samples
+from gpufts.model.products import Interferograms
+from gpufts.steps.baseline import subtract_level
+from gpufts.steps.common.geometry import keep_valid, sides
+from gpufts.steps.common.plan import Plan
+from gpufts.steps.phase import convolution, double_sided
+from gpufts.steps.phase.calibrated import calibrated_fit
+from gpufts.steps.phase.measure import measure
+from gpufts.steps.zpd.survey import extent
+
+
+def symmetrize(tile: Interferograms, plan: Plan) -> Interferograms:
+    """Records that are symmetric about one whole sample, which becomes OPD 0."""
+    if {"baseline", "deglitch"} <= set(tile.steps) and tile.signal.shape[1] > 1:
+        # Glitches and gaps tilted the first fit, and the step that this leaves at a record's end would ring in band.
+        tile = subtract_level(tile, plan)
+    was_registered, about = tile.registered, sides(tile.records)
+    if not was_registered:
+        tile = _aligned(tile, plan)
+    length = convolution.phase_length(tile, plan)
+    if plan.phase_method == "calibrated":
+        fit, continued = calibrated_fit(tile, plan, length)
+        phase = continued.phase(fit)
+    else:
+        segment, taper = double_sided.about_origin(tile, plan, length)
+        fit, continued, phase = measure(
+            segment, taper, cast(about.sense, about.fraction) * about.fraction, tile, plan
+        )
+    tile = convolution.without_phase(tile, phase, fit.delay, plan)
+
+    shift = cast(fit.delay, tile.records.zpd)
+    if not was_registered:
+        shift = cast(about.centre, shift) + cast(about.sense, shift) * shift - tile.records.zpd[..., None]
+        tile = replace(tile, signal=keep_valid(tile.signal, tile.records))
+    return replace(tile, records=replace(tile.records, shift=shift[..., 0]), phase=continued.in_band(phase))
+
+
+def realign(tile: Interferograms, plan: Plan) -> Interferograms:
+    """Records that are symmetric about their own fractional ZPDs, which stay where they are."""
+    segment, taper = double_sided.about_zpd(tile, plan, convolution.phase_length(tile, plan))
+    fit, continued, phase = measure(segment, taper, 0 * tile.records.zpd[..., None], tile, plan)
+    tile = convolution.without_phase(tile, phase, fit.delay, plan)
+    return replace(tile, signal=keep_valid(tile.signal, tile.records), phase=continued.in_band(phase))
+
+
+def _aligned(tile: Interferograms, plan: Plan) -> Interferograms:
+    """Each record moved by whole samples, and reversed if need be, so that its long side follows one shared sample."""
+    xp = array_namespace(tile.signal)
+    whole = plan.once(extent)
+    about = sides(tile.records)
+    records = tile.records
+
+    def moved(array: Array) -> Array:
+        return around(array, about.centre, whole.short, whole.long, about.sense)
+
+    one, other = (about.sense[..., 0] * (end - about.centre[..., 0]) for end in (records.first, records.last))
+    records = replace(
+        records,
+        zpd=xp.full_like(records.zpd, whole.short),
+        first=at_least(whole.short + xp.minimum(one, other), 0),
+        last=whole.short + at_most(xp.maximum(one, other), whole.long),
+    )
+    return map_samples(tile, moved, records=records, start=-whole.short * tile.step, registered=True)

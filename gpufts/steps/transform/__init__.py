@@ -1,0 +1,99 @@
+"""The `transform` step: each scan's spectrum, then their mean and its standard error."""
+
+import math
+from dataclasses import dataclass, replace
+
+from gpufts.backend.extras import angle, cast, surely
+from gpufts.backend.ops import fft
+from gpufts.backend.ops.phasors import dephased
+from gpufts.backend.ops.segments import real_spectra, removed_phase
+from gpufts.model.arrays import Array, array_namespace
+from gpufts.model.channels import common_fields
+from gpufts.model.products import Interferograms, Spectra
+from gpufts.model.quality import Check
+from gpufts.steps.common import averaging
+from gpufts.steps.common.plan import Plan, Size
+from gpufts.steps.transform import propagation, weighting
+from gpufts.steps.transform.axis import Axis, spectral_axis
+from gpufts.steps.zpd.survey import extent, located
+
+
+@dataclass(frozen=True)
+class _Scans:
+    """Each scan's spectrum (channel, scan, bin), and the errors of their mean where the samples have errors."""
+
+    real: Array
+    imaginary: Array | None = None
+    errors: tuple[Array, Array] | None = None
+
+
+def transform(tile: Interferograms, plan: Plan) -> Spectra:
+    """Spectra B(σ), scaled so that I(x) = ∫ B(σ) cos(2πσx) dσ over σ ≥ 0."""
+    xp, recipe = array_namespace(tile.signal), plan.recipe
+    whole, axis, tile = plan.once(extent), plan.once(spectral_axis), located(tile, plan)
+    if plan.phase_method != "mertz" and "phase" in tile.steps:
+        tile = replace(tile, phase=None)  # it is the phase that was removed
+    is_real = tile.registered and tile.phase is None and plan.phase_method != "power"
+    wants_imaginary = plan.keep_imaginary or recipe.transform.side == "double"
+    scans = _cosine(tile, plan, axis) if is_real and not wants_imaginary else _complex(tile, plan, axis)
+
+    weight, is_whole = tile.records.weight, surely(tile.records.weight > 0)
+    flux = scans.real[:, 0, :] if is_whole and weight.shape[1] == 1 else averaging.mean(scans.real, weight)
+    error, checks = xp.broadcast_to(xp.full_like(flux[:1, :1], xp.nan), tuple(flux.shape)), tile.checks
+    each = None
+    if plan.keep_scans:
+        each = scans.real if is_whole else xp.where(weight[..., None] > 0, scans.real, xp.nan)
+    if weight.shape[1] > 1:
+        error, distance = averaging.scatter(
+            scans.real, flux, weight, math.ceil(1.5 * axis.period / whole.usual), axis.bins.start
+        )
+        checks = (*checks, Check("scan_outlier", distance, recipe.quality.scan_outlier))
+    error, imaginary_error = scans.errors or (error, None)
+    return Spectra(
+        **common_fields(replace(tile, checks=checks, unit=f"{tile.unit} cm" if tile.unit else "")),
+        wavenumber=plan.constant(flux, xp.float64, axis.wavenumber),
+        flux=flux,
+        error=error,
+        imaginary=None if scans.imaginary is None else averaging.mean(scans.imaginary, weight),
+        imaginary_error=None if scans.imaginary is None else imaginary_error,
+        scan_flux=each,
+        records=tile.records,
+        max_opd=recipe.transform.max_opd or whole.usual * whole.step,
+        apodization=recipe.apodization.function if "apodization" in tile.steps else "boxcar",
+    )
+
+
+def transformed_size(plan: Plan, size: Size) -> Size:
+    """With the points of the FFT."""
+    return size._replace(points=math.ceil(plan.once(spectral_axis).period))
+
+
+def _cosine(tile: Interferograms, plan: Plan, axis: Axis) -> _Scans:
+    """The spectra of records that are symmetric about OPD 0."""
+    rows = weighting.folded(tile, plan)
+    errors = None if rows.error is None else propagation.errors(rows, None, tile.records.weight, axis)
+    return _Scans(fft.cosine_spectrum(rows.signal, axis.period, axis.bins), errors=errors)
+
+
+def _complex(tile: Interferograms, plan: Plan, axis: Axis) -> _Scans:
+    """The spectra of any records: the transform less its phase, or its modulus."""
+    xp, segments, options = array_namespace(tile.signal), weighting.ramped(tile, plan), plan.recipe.transform
+    # A step of π is a change of sign. Vendors interpolate through it, which lets the imaginary part in.
+    turn = math.tau if plan.recipe.phase.sign == "rectify" else math.pi
+    correction = axis.period, axis.bins, tile.phase, turn
+    wants_imaginary = plan.keep_imaginary or options.side == "double" or tile.error is not None
+    if not (wants_imaginary or plan.phase_method == "power" or options.padding != "zeros"):
+        return _Scans(real_spectra(segments, *correction))
+
+    rows, imaginary = weighting.weighted(segments, tile.error, plan), None
+    spectrum = fft.spectrum(rows.signal, rows.before, axis.period, axis.bins)
+    if plan.phase_method == "power":
+        real = math.copysign(1, options.scale) * xp.abs(spectrum)
+        phase = None if rows.error is None else angle(spectrum)
+    else:
+        phase = removed_phase(segments, *correction)
+        spectrum = dephased(spectrum, phase)
+        real = xp.real(spectrum)
+        imaginary = cast(segments.sense, real) * xp.imag(spectrum) if wants_imaginary else None
+    errors = None if rows.error is None else propagation.errors(rows, phase, tile.records.weight, axis)
+    return _Scans(real, imaginary, errors)
