@@ -94,7 +94,7 @@ BODY auto total(const V& v) {
     return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
 }
 
-// 0 / 0 is 0, as in gpufts.backend.ops.
+// 0 / 0 is 0, as in gpufts.backend.extras.
 template <typename Real>
 BODY Real divide(Real numerator, Real denominator) {
     return numerator / larger(denominator, std::numeric_limits<Real>::min());

@@ -15,6 +15,11 @@ BODY void dephased(const Real* __restrict z, const Real* __restrict phase, Real*
     }
 }
 
+template <typename Real>
+BODY Real smooth_step(Real u) {
+    return u * u * u * (10 + u * (6 * u - 15));
+}
+
 // Each row of `table` is the centre, the spread, the band's two ends, and then the coefficients.
 template <typename Real>
 BODY void continued_phase(const Real* table, Real* out, Index rows, Index terms, Index length) {
@@ -24,13 +29,16 @@ BODY void continued_phase(const Real* table, Real* out, Index rows, Index terms,
         const Real *given = table + row * (4 + terms), *coefficients = given + 4;
         const Real centre = given[0], per_spread = 1 / given[1], low = given[2], high = given[3], per_bin = Real(1) / length;
         const Real below = clamp<Real>(low, 1e-6, TRANSITION), above = clamp<Real>(Real(0.5) - high, 1e-6, TRANSITION);
-        const Real slope = terms > 1 ? Real(2 * PI) * rounded(coefficients[1] * per_spread / Real(2 * PI)) : 0;
+        const Real slope = terms > 1 ? coefficients[1] * per_spread : 0;
         Real ends[2] = {low, high};
         for (Real& end : ends) {
             Real value = 0;
             for (Index term = terms; term--;) value = value * ((end - centre) * per_spread) + coefficients[term];
-            end = Real(PI) * rounded((value - slope * end) / Real(PI));
+            end = value - slope * end;
         }
+        const Real at_nyquist = ends[1] + Real(0.5) * slope;
+        const Real low_excess = ends[0] - Real(PI) * rounded(ends[0] / Real(PI));
+        const Real high_excess = at_nyquist - Real(PI) * rounded(at_nyquist / Real(PI));
         Real *__restrict to = out + row * bins, *__restrict held = places.data();
         for (int k = 0; k < bins; ++k) held[k] = clamp<Real>(k * per_bin, low - below, high + above), to[k] = 0;
         for (Index term = terms; term--;) {
@@ -40,8 +48,10 @@ BODY void continued_phase(const Real* table, Real* out, Index rows, Index terms,
         const Real per_below = 1 / below, per_above = 1 / above, low_end = ends[0], high_end = ends[1];
         for (int k = 0; k < bins; ++k) {
             const Real u = larger<Real>((low - held[k]) * per_below, larger<Real>((held[k] - high) * per_above, 0));
-            const Real share = u * u * u * (10 + u * (6 * u - 15)), rest = to[k] - slope * held[k];
-            to[k] = rest + share * ((held[k] < low ? low_end : high_end) - rest) + slope * (k * per_bin);
+            const Real frequency = k * per_bin, rest = to[k] - slope * held[k];
+            to[k] = rest + smooth_step(u) * ((held[k] < low ? low_end : high_end) - rest) + slope * frequency -
+                    low_excess * smooth_step(larger<Real>(1 - frequency * per_below, 0)) -
+                    high_excess * smooth_step(larger<Real>(1 - (Real(0.5) - frequency) * per_above, 0));
         }
     }
 }

@@ -1,5 +1,7 @@
 """Gaps in rows, found and crossed without a trip to the host."""
 
+from collections.abc import Callable
+
 from gpufts.backend.extras import at_least, cast, clamp, count
 from gpufts.model.arrays import Array, array_namespace
 
@@ -21,12 +23,15 @@ def neighbours(missing: Array) -> tuple[Array, Array]:
     )
 
 
-def bridged(values: Array, missing: Array) -> Array:
-    """Rows with a straight line across each gap, and a level one at their ends. An empty row becomes 0."""
+def bridged(values: Array, missing: Array, shortest: Callable[[Array], Array] | None = None) -> Array:
+    """Rows with a straight line across each gap, and a level one at their ends. An empty row becomes 0.
+
+    For angles, `shortest` gives the way from one side to the other, from their difference.
+    """
     xp, size = array_namespace(values), values.shape[-1]
     before, after = neighbours(missing)
     known = xp.where(missing, 0.0, values)
     before, after = xp.where(before < 0, after, before), xp.where(after < size, after, before)
     low, high = (xp.take_along_axis(known, clamp(end, 0, size - 1), axis=-1) for end in (before, after))
     share = cast(count(0, size, before) - before, values) / cast(at_least(after - before, 1), values)
-    return low + share * (high - low)
+    return low + share * (shortest(high - low) if shortest else high - low)

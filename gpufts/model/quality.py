@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufts.model.arrays import Array, to_host
+from gpufts.model.arrays import Array, array_namespace, to_host
 
 NO_SCAN = -1
 
@@ -46,3 +46,9 @@ def quality_table(checks: Sequence[Check], channels: Sequence[str]) -> np.recarr
         rows["scan"] = scan if check.per_scan else NO_SCAN
         rows["passed"] = np.abs(rows["value"]) <= check.limit
     return table.view(np.recarray)
+
+
+def failures(metric: str, values: Array, limit: float) -> Check:
+    """A check that has rows only where it fails, as most records of a cube would otherwise each have one."""
+    xp = array_namespace(values)
+    return Check(metric, xp.where(values > limit, values, xp.nan), limit)

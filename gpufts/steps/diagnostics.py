@@ -14,7 +14,7 @@ from gpufts.steps.common.geometry import sides
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.phase import double_sided
 from gpufts.steps.transform.axis import spectral_axis
-from gpufts.steps.zpd.survey import locate
+from gpufts.steps.zpd.locate import locate
 
 QUANTITIES = ("raw phase", "fitted phase", "low resolution", "imaginary")
 
@@ -44,6 +44,7 @@ def diagnostics(tile: Interferograms, plan: Plan) -> Spectra:
     spectra = pipeline.run("transform", pipeline.run("apodization", phased, plan), plan)
     assert isinstance(spectra, Spectra)
     size = xp.abs(low) * abs(2 * tile.step * plan.recipe.transform.scale)
+    raw, fitted, size = map(axis.unfolded, (raw, fitted, size))
     means = [averaging.mean(each, tile.records.weight) for each in (raw, fitted, size)]
     unknown = xp.full_like(spectra.flux, xp.nan)
     left = [unknown if each is None else each for each in (spectra.imaginary, spectra.imaginary_error)]

@@ -115,6 +115,7 @@ SETTINGS = {
         "resample.step=0.006 resample.mode=continuous",
         "repair.glitches=true repair.drift=true",
         "baseline.method=fourier baseline.cutoff=5 deglitch.threshold=4",
+        "phase.source=auto phase.follow=false",
         "phase.source=direction phase.degree=1 phase.band=[20,50]",
         "phase.pcf_size=128 phase.pcf_apodization=hann",
         "phase.method=calibrated phase.file=bright.fits",

@@ -156,6 +156,12 @@ def assert_matches_the_scatter(values, errors, where):
     assert np.abs(pooled - 1).max() < 0.05
 
 
+def test_a_followed_phase_leaves_the_error_bars_on_the_safe_side():
+    spectra = gpufts.reduce(noisy(50.9, draws=1000), {"phase": {"method": "forman"}})
+    where = porter_tanner(2 * spectra.wavenumber) > 0.1
+    assert 1 < np.mean(np.median(spectra.error, axis=0)[where] / spectra.flux.std(axis=0)[where]) < 1.2
+
+
 @pytest.mark.filterwarnings("ignore:an outlier")  # among thousands of pairs, a few are
 @pytest.mark.parametrize(
     ("phase", "zpd", "scans"),
@@ -170,7 +176,7 @@ def assert_matches_the_scatter(values, errors, where):
 )
 def test_error_bars_match_a_monte_carlo_run(phase, zpd, scans):
     recipe = {
-        "phase": {"method": phase},
+        "phase": {"method": phase, "follow": phase != "forman"},
         "apodization": {"function": "triangular"},
         "transform": {"zero_fill": 1},
     }

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from gpufts.backend import native
-from gpufts.backend.extras import at_least, clamp, count, phasor, polynomial
+from gpufts.backend.extras import at_least, clamp, count, phasor, polynomial, wrapped
 from gpufts.model.arrays import Array, array_namespace
 
-_TRANSITION = 0.1  # over which the phase is continued to a multiple of π outside the band
+_TRANSITION = 0.1  # over which the phase changes its course outside the band
 
 
 def dephased(spectrum: Array, phase: Array) -> Array:
@@ -23,9 +23,9 @@ def dephased(spectrum: Array, phase: Array) -> Array:
 def continued_phase(
     coefficients: Array, centre: Array, spread: Array, low: Array, high: Array, length: int
 ) -> Array:
-    """A polynomial phase from `low` to `high`, continued smoothly to a multiple of π outside, at the bins of an `rfft`.
+    """A polynomial phase from `low` to `high`, continued smoothly as a plain delay, at the bins of an `rfft`.
 
-    A phase that ended anywhere else at zero or at the Nyquist limit would give its correction function long tails.
+    It is `closed` at both ends.
     `coefficients` (channel, scan, term) are of (frequency − centre) / spread. The others are (channel, scan, 1).
     """
     xp, terms = array_namespace(centre), coefficients.shape[-1]
@@ -37,8 +37,7 @@ def continued_phase(
         native.call("continued_phase", table, out, math.prod(rows), terms, length)
         return out
 
-    # A delay of whole samples needs no transition, and is kept out of it.
-    slope = math.tau * xp.round(coefficients[..., 1:2] / (math.tau * spread)) if terms > 1 else 0 * centre
+    slope = coefficients[..., 1:2] / spread if terms > 1 else 0 * centre
 
     def rest(at: Array) -> Array:
         return (
@@ -47,8 +46,35 @@ def continued_phase(
         )
 
     frequency = count(0, length // 2 + 1, centre) / length
-    below, above = (clamp(room, 1e-6, _TRANSITION) for room in (low, 0.5 - high))
+    below, above = _transitions(low, high)
     held = clamp(frequency, low - below, high + above)
     u, fitted = xp.maximum((low - held) / below, at_least((held - high) / above, 0.0)), rest(held)
-    ends = xp.where(held < low, *(math.pi * xp.round(rest(edge) / math.pi) for edge in (low, high)))
-    return fitted + u * u * u * (10 + u * (6 * u - 15)) * (ends - fitted) + slope * frequency
+    phase = (
+        fitted + _smooth_step(u) * (xp.where(held < low, rest(low), rest(high)) - fitted) + slope * frequency
+    )
+    return closed(phase, low, high)
+
+
+def closed(phase: Array, low: Array, high: Array) -> Array:
+    """A phase on the bins of an `rfft`, brought to multiples of π at its two ends, outside the band `low` to `high`.
+
+    A phase that ended anywhere else at zero or at the Nyquist limit would give its correction function long tails.
+    """
+    frequency, (below, above) = (
+        count(0, phase.shape[-1], phase) / (2 * phase.shape[-1] - 2),
+        _transitions(low, high),
+    )
+    for end, nearness in (
+        (phase[..., :1], 1 - frequency / below),
+        (phase[..., -1:], 1 - (0.5 - frequency) / above),
+    ):
+        phase = phase - wrapped(end, math.pi) * _smooth_step(at_least(nearness, 0.0))
+    return phase
+
+
+def _transitions(low: Array, high: Array) -> tuple[Array, Array]:
+    return clamp(low, 1e-6, _TRANSITION), clamp(0.5 - high, 1e-6, _TRANSITION)
+
+
+def _smooth_step(u: Array) -> Array:
+    return u * u * u * (10 + u * (6 * u - 15))

@@ -191,7 +191,8 @@ class Phase(Table, frozen=True, kw_only=True):
     resolution: Annotated[
         Positive | None,
         option(
-            "The phase comes from OPDs within 1/(2 resolution), cm-1. Default: the whole double-sided part",
+            "The phase comes from OPDs within 1/(2 resolution), cm-1. Default: the whole "
+            "double-sided part for timelines and the spline, otherwise 256 samples or four widths of the burst",
             units.interval,
         ),
     ] = None
@@ -214,9 +215,12 @@ class Phase(Table, frozen=True, kw_only=True):
         ),
     ] = None
     source: Annotated[
-        Literal["scan", "direction"],
-        option("The phase comes from each scan, or, for a faint source, from the mean of its direction"),
-    ] = "scan"
+        Literal["auto", "scan", "direction"],
+        option(
+            "The phase comes from each scan, or from the mean of its direction. auto takes the mean's unless "
+            "the scan disagrees with it by more than its noise"
+        ),
+    ] = "auto"
     file: Annotated[
         str | None,
         option("For calibrated: a bright observation, reduced by forman with --until phase", _path_or_value),
@@ -232,6 +236,12 @@ class Phase(Table, frozen=True, kw_only=True):
     pcf_apodization: Annotated[
         str | None, option("The window on that function. Default: flat, with soft ends", window_name)
     ] = None
+    follow: Annotated[
+        bool,
+        option(
+            "For forman and spline: follow the measured phase where the fit misses it by more than the noise"
+        ),
+    ] = True
 
 
 class Apodization(Table, frozen=True, kw_only=True):
@@ -278,7 +288,9 @@ class Transform(Table, frozen=True, kw_only=True):
     range: Annotated[
         Band | None,
         option(
-            "The bins to keep, cm-1. Default: the channels' bands, or zero to the Nyquist limit", units.band
+            "The bins to keep, cm-1, which may lie in a higher Nyquist zone. Default: the channels' bands, or "
+            "zero to the Nyquist limit",
+            units.band,
         ),
     ] = None
     scale: Annotated[float, option("A multiplier on the spectrum")] = 1.0
@@ -297,8 +309,22 @@ class Quality(Table, frozen=True, kw_only=True):
     glitch_fraction: Annotated[NotNegative, option("The share of a scan that is flagged as glitches")] = 0.1
     phase_flips: Annotated[NotNegative, option("How often the phase wraps where there is signal")] = 0.0
     misalignment: Annotated[
-        NotNegative, option("The low-resolution spectrum's largest imaginary part over its largest real one")
+        NotNegative,
+        option("The largest imaginary part that phase correction leaves beyond the noise, over the peak"),
     ] = 0.2
     scan_outlier: Annotated[
         NotNegative, option("A scan's distance from the others, over what their own scatter explains")
     ] = 3.0
+    phase_residual: Annotated[
+        NotNegative, option("That imaginary part, over what the noise and a hundredth of the peak explain")
+    ] = 1.0
+    asymmetry: Annotated[NotNegative, option("For spline: that part over the peak, before the spline")] = 1.0
+    zpd_offset: Annotated[NotNegative, option("The fringes by which the burst misses the calibrated ZPD")] = (
+        0.25
+    )
+    short_side: Annotated[NotNegative, option("25 samples over those on the short side of ZPD")] = 1.0
+    no_light: Annotated[NotNegative, option("1 for a record in which no fringes stand out")] = 0.0
+    clipping: Annotated[NotNegative, option("The samples of a burst that lie flat at its extreme")] = 0.0
+    non_linearity: Annotated[
+        NotNegative, option("The share by which the detector's gain changes over the burst")
+    ] = 0.02

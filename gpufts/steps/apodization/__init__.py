@@ -9,7 +9,8 @@ from gpufts.model.products import Interferograms, Spectra
 from gpufts.steps.apodization.spectra import convolve_spectra
 from gpufts.steps.common.geometry import reach, sides
 from gpufts.steps.common.plan import Plan
-from gpufts.steps.zpd.survey import extent, located
+from gpufts.steps.zpd.locate import located
+from gpufts.steps.zpd.survey import extent
 
 
 def apodize(tile: Interferograms | Spectra, plan: Plan) -> Interferograms | Spectra:

@@ -19,6 +19,7 @@ from gpufts.model.arrays import array_namespace as array_namespace
 from gpufts.model.errors import OptionError as OptionError
 from gpufts.model.products import Interferograms
 from gpufts.model.products import Records as Records
+from gpufts.steps.baseline.clipping import clipping
 from gpufts.steps.baseline.fourier import below_cutoff
 from gpufts.steps.baseline.missing import flag_nan
 from gpufts.steps.baseline.polynomial import without_polynomial
@@ -30,7 +31,10 @@ from gpufts.steps.common.plan import Plan
 
 def remove_baseline(tile: Interferograms, plan: Plan) -> Interferograms:
     """Flag what is not a number, then subtract each record's level in the recipe's way."""
-    return subtract_level(flag_nan(tile, plan), plan)
+    tile = flag_nan(tile, plan)
+    if "resample" not in tile.steps:  # timelines have had their own repair
+        tile = replace(tile, checks=(*tile.checks, clipping(tile, plan)))
+    return subtract_level(tile, plan)
 
 
 def subtract_level(tile: Interferograms, plan: Plan) -> Interferograms:

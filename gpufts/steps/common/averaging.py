@@ -7,6 +7,8 @@ from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Records
 
 _HARMLESS = 0.02  # of the spectrum's rms: scans that differ by less agree, however little noise they have
+_UNSTEADY = 0.06  # of that rms: by so much all scans may differ from each other, beyond their noise
+_FEW = 3.0  # the median of a few scans lies closer to one of them than their noise explains
 _DRIFT = 6  # elements from 0 cm⁻¹, in which scans differ by what is left of their baselines
 _BANDS = 256
 _ROUGHNESS = 0.605  # turns the median size of white noise's second differences into its standard deviation
@@ -23,12 +25,34 @@ def _shares(weight: Array) -> Array:
     return xp.where(summed > 0, divide(weight, summed), xp.nan)
 
 
-def by_direction(values: Array, records: Records) -> Array:
-    """For each scan of (channel, scan, any), the weighted mean of those that share its direction."""
+def direction_means(values: Array, records: Records) -> Array:
+    """The weighted means of (channel, scan, any) over forward and over reverse scans: (channel, 2, any)."""
     xp, forward = array_namespace(values), records.direction > 0
     weights = xp.stack([records.weight * cast(side, records.weight) for side in (forward, ~forward)], axis=1)
-    means = cast(divide(weights, xp.sum(weights, axis=-1, keepdims=True)), values) @ values
-    return xp.where(forward[..., None], means[:, :1, :], means[:, 1:, :])
+    return cast(divide(weights, total(weights)), values) @ values
+
+
+def to_scans(pairs: Array, records: Records) -> Array:
+    """For each scan, its direction's row of (channel, 2, any)."""
+    return array_namespace(pairs).where(records.direction[..., None] > 0, pairs[:, :1, :], pairs[:, 1:, :])
+
+
+def by_direction(values: Array, records: Records) -> Array:
+    """For each scan of (channel, scan, any), the weighted mean of those that share its direction."""
+    return to_scans(direction_means(values, records), records)
+
+
+def scan_count(records: Records) -> Array:
+    """For each scan, how many count in its direction's mean: float64 (channel, scan, 1)."""
+    xp, present = array_namespace(records.weight), records.weight > 0
+    sides = [total(cast(present & (sense * records.direction > 0), records.weight)) for sense in (1, -1)]
+    return at_least(to_scans(xp.stack(sides, axis=1), records), 1.0)
+
+
+def typical_of(values: Array, present: Array) -> Array:
+    """The median of (channel, scan) over the scans that are `present`: (channel, 1), NaN where none is."""
+    xp = array_namespace(values)
+    return scan_median(xp.where(present, values, xp.nan)[..., None])[..., 0]
 
 
 def scatter(
@@ -61,6 +85,9 @@ def scatter(
     if noise is None and bands > 1:
         # In wide bands the noise averages out, and another shape of the continuum does not.
         distance = xp.maximum(distance, _distance(in_bands, present, floor, None))
+    if noise is None:
+        spaced = values[..., first :: max(element, (bins - first) // _BANDS)] * (1 / unit[:, None, :])
+        distance = xp.maximum(distance, _from_the_median(spaced, present))
     return xp.where(scans > 1, error, xp.nan), xp.where(present & (scans > 1), distance, xp.nan)
 
 
@@ -71,9 +98,23 @@ def _distance(energy: Array, present: Array, floor: Array, variance: Array | Non
     stretch = scans / at_least(scans - 1, 1.0)  # a scan draws the mean toward itself, and this undoes that
     if variance is None:
         others = at_least(xp.sum(energy, axis=1, keepdims=True) - energy * stretch, 0.0)
-        usual = scan_median(xp.where(present, energy, xp.nan)[..., None])[..., 0]
+        usual = typical_of(energy, present)
         variance = xp.where(scans > 2, xp.minimum(others / at_least(scans - 2, 1.0), usual * stretch), xp.nan)
     return xp.sqrt(divide(energy * stretch**2, xp.maximum(variance * stretch, floor)))
+
+
+def _from_the_median(values: Array, present: Array) -> Array:
+    """Like `_distance`, but even half of the scans may be bad: they move a mean, and widen the scatter about it.
+
+    The bins of `values` are far enough apart that their noise is independent.
+    """
+    xp = array_namespace(values)
+    middle = scan_median(xp.where(present[..., None], values, xp.nan))
+    apart, signal = values - middle, total(middle * middle)[..., 0]
+    energy, steps = total(apart * apart)[..., 0], apart[..., 1:] - apart[..., :-1]
+    scatter = xp.maximum(typical_of(energy, present), _HARMLESS**2 * signal)
+    noise = xp.maximum(typical_of(total(steps * steps)[..., 0], present), _UNSTEADY**2 * signal)
+    return xp.sqrt(divide(energy, _FEW * xp.minimum(scatter, noise)))
 
 
 def _noise(values: Array, element: int) -> Array:

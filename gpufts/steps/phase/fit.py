@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from array_api_compat import device
 
-from gpufts.backend.extras import angle, at_least, cast, divide, polynomial, power, total, wrapped
+from gpufts.backend.extras import angle, at_least, cast, divide, polynomial, power, total
 from gpufts.backend.ops.phasors import dephased
 from gpufts.model.arrays import Array, array_namespace
 
@@ -36,11 +36,6 @@ class PhaseFit:
         """This fit with a constant (channel, scan, 1) added."""
         xp, terms = array_namespace(constant), self.coefficients
         return replace(self, coefficients=xp.concat([terms[..., :1] + constant, terms[..., 1:]], axis=-1))
-
-    def nearest_zero(self) -> "PhaseFit":
-        """The branch, modulo π, that is nearest zero where the signal is."""
-        constant = self.coefficients[..., :1]
-        return self.plus(wrapped(constant, math.pi) - constant)
 
 
 class PhaseFitter:

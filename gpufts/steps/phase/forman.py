@@ -11,11 +11,11 @@ from gpufts.steps.common.geometry import keep_valid, sides
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.phase import convolution, double_sided
 from gpufts.steps.phase.calibrated import calibrated_fit
-from gpufts.steps.phase.measure import measure
+from gpufts.steps.phase.measure import Measured, measure
 from gpufts.steps.zpd.survey import extent
 
 
-def symmetrize(tile: Interferograms, plan: Plan) -> Interferograms:
+def symmetrize(tile: Interferograms, plan: Plan, misplaced: Array | None) -> Interferograms:
     """Records that are symmetric about one whole sample, which becomes OPD 0."""
     if {"baseline", "deglitch"} <= set(tile.steps) and tile.signal.shape[1] > 1:
         # Glitches and gaps tilted the first fit, and the step that this leaves at a record's end would ring in band.
@@ -26,27 +26,29 @@ def symmetrize(tile: Interferograms, plan: Plan) -> Interferograms:
     length = convolution.phase_length(tile, plan)
     if plan.phase_method == "calibrated":
         fit, continued = calibrated_fit(tile, plan, length)
-        phase = continued.phase(fit)
+        measured = Measured(continued.phase(fit), fit, continued)
     else:
-        segment, taper = double_sided.about_origin(tile, plan, length)
-        fit, continued, phase = measure(
-            segment, taper, cast(about.sense, about.fraction) * about.fraction, tile, plan
-        )
-    tile = convolution.without_phase(tile, phase, fit.delay, plan)
+        fraction = cast(about.sense, about.fraction) * about.fraction
+        measured = measure(*double_sided.about_origin(tile, plan, length), fraction, tile, plan, misplaced)
+    tile = _corrected(tile, measured, plan)
 
-    shift = cast(fit.delay, tile.records.zpd)
+    shift = cast(measured.fit.delay, tile.records.zpd)
     if not was_registered:
         shift = cast(about.centre, shift) + cast(about.sense, shift) * shift - tile.records.zpd[..., None]
         tile = replace(tile, signal=keep_valid(tile.signal, tile.records))
-    return replace(tile, records=replace(tile.records, shift=shift[..., 0]), phase=continued.in_band(phase))
+    return replace(tile, records=replace(tile.records, shift=shift[..., 0]))
 
 
 def realign(tile: Interferograms, plan: Plan) -> Interferograms:
     """Records that are symmetric about their own fractional ZPDs, which stay where they are."""
     segment, taper = double_sided.about_zpd(tile, plan, convolution.phase_length(tile, plan))
-    fit, continued, phase = measure(segment, taper, 0 * tile.records.zpd[..., None], tile, plan)
-    tile = convolution.without_phase(tile, phase, fit.delay, plan)
-    return replace(tile, signal=keep_valid(tile.signal, tile.records), phase=continued.in_band(phase))
+    tile = _corrected(tile, measure(segment, taper, 0 * tile.records.zpd[..., None], tile, plan, None), plan)
+    return replace(tile, signal=keep_valid(tile.signal, tile.records))
+
+
+def _corrected(tile: Interferograms, measured: Measured, plan: Plan) -> Interferograms:
+    tile = convolution.without_phase(tile, measured.phase, measured.fit.delay, plan)
+    return replace(tile, phase=measured.band.in_band(measured.phase), checks=(*tile.checks, *measured.checks))
 
 
 def _aligned(tile: Interferograms, plan: Plan) -> Interferograms:

@@ -1,69 +1,80 @@
 """A smooth phase, fitted on the double-sided part. Frequencies are in cycles per sample."""
 
-import math
+from dataclasses import dataclass
 
-from gpufts.backend.extras import cast, count, pad, total
+from gpufts.backend.extras import cast, count
 from gpufts.backend.ops.fft import advance, irfft, rfft
 from gpufts.backend.ops.phasors import dephased
 from gpufts.backend.windows import flattened
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Interferograms
-from gpufts.steps.common.averaging import by_direction
+from gpufts.model.quality import Check
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.phase import double_sided
+from gpufts.steps.phase.checks import asymmetry, residual_checks
 from gpufts.steps.phase.continuation import Continuation
 from gpufts.steps.phase.fit import PhaseFit, PhaseFitter
+from gpufts.steps.phase.following import follow, residual
+from gpufts.steps.phase.pooling import pooling
+from gpufts.steps.phase.signs import kept_sign, positive_sign
 from gpufts.steps.phase.spline import fit_spline
+from gpufts.steps.zpd.zones import alias_phase
 
 _PASSES = 3  # the window smooths a curved phase, so each pass fits what the last one left
 
 
+@dataclass(frozen=True)
+class Measured:
+    """A phase to remove."""
+
+    phase: Array  # (channel, scan, bin)
+    fit: PhaseFit  # its polynomial
+    band: Continuation
+    checks: tuple[Check, ...] = ()
+
+
 def measure(
-    segment: Array, taper: Array, fraction: Array, tile: Interferograms, plan: Plan
-) -> tuple[PhaseFit, Continuation, Array]:
-    """The polynomial, its continuation outside the band, and the whole phase (channel, scan, bin).
+    segment: Array, taper: Array, fraction: Array, tile: Interferograms, plan: Plan, misplaced: Array | None
+) -> Measured:
+    """The polynomial, continued outside the band, and then whatever it leaves.
 
     `segment` and `taper` are periods (channel, scan, sample) that start `fraction` of a sample before ZPD.
+    `misplaced` is None without a calibrated ZPD, and otherwise says where the burst is not there.
     """
     xp, options, length = array_namespace(segment), plan.recipe.phase, segment.shape[-1]
-    if options.source == "direction":
-        centred = advance(fraction, length, segment)
-        segment = irfft(by_direction(rfft(segment) * centred, tile.records) * xp.conj(centred), length)
+    spectrum, untapered = rfft(segment * taper), rfft(segment)
+    if segment.shape[1] > 1:
+        centred = 1.0 if misplaced is not None else advance(fraction, length, segment)
+        pooled = pooling(spectrum * centred, tile.records, plan, calibrated=misplaced is not None)
+        spectrum, untapered = (pooled(each * centred) / centred for each in (spectrum, untapered))
     frequency, bins = count(0, length // 2 + 1, segment) / length, double_sided.fitted_bins(plan, length)
-
-    spectrum = rfft(segment * taper)[..., bins]
-    band = double_sided.in_band(spectrum, frequency[bins], tile, plan)
-    fitter = PhaseFitter(spectrum, frequency[bins], 1 / length, band, options.degree)
-    fit = fitter.start(spectrum)
-    continued = Continuation(length, xp.where(band, frequency[bins], fitter.centre))
+    band = double_sided.light(spectrum, tile, plan)
+    fitter = PhaseFitter(spectrum[..., bins], frequency[bins], 1 / length, band[..., bins], options.degree)
+    fit = fitter.start(spectrum[..., bins])
+    continued = Continuation(length, xp.where(band[..., bins], frequency[bins], fitter.centre))
     # A taper that is flat over the burst hardly smooths the phase, so the passes converge quickly.
-    untapered, taper = rfft(segment), flattened(taper)
+    taper, sampling = flattened(taper), double_sided.sampling(plan, length, flat=True)
 
     def corrected(phase: Array) -> Array:
         return rfft(irfft(dephased(untapered, phase), length) * taper)
 
     for _ in range(_PASSES - 1):
-        spectrum = corrected(continued.phase(fit))[..., bins]
-        fit = fitter.improve(fit, spectrum)
-    keep = options.sign == "keep"
-    fit = _nearest_zero(fit, plan) if keep else fit.plus(_turn_if_negative(spectrum, fitter.band))
-    phase = continued.phase(fit)
-    if plan.phase_method != "spline":
-        return fit, continued, phase
-
-    band = pad(band, bins.start, length // 2 + 1 - bins.stop)
-    phase = fit_spline(phase, corrected, band, plan)
-    return fit, continued, phase if keep else phase + _turn_if_negative(corrected(phase), band)
-
-
-def _turn_if_negative(spectrum: Array, band: Array) -> Array:
-    real = array_namespace(spectrum).real(spectrum)
-    return math.pi * cast(total(real * cast(band, real)) < 0, real)
-
-
-def _nearest_zero(fit: PhaseFit, plan: Plan) -> PhaseFit:
-    if plan.recipe.phase.zpd == "auto" and getattr(plan.whole, "registered", True):
-        return fit.nearest_zero()
-    # With no calibrated origin, the phase counts from the burst's own centre.
-    slope = math.tau * fit.delay * fit.centre
-    return fit.plus(slope).nearest_zero().plus(-slope)
+        spectrum = corrected(continued.phase(fit))
+        fit = fitter.improve(fit, spectrum[..., bins])
+    real, keep = xp.real(spectrum[..., bins]) * fitter.band, options.sign == "keep"
+    if keep:
+        alias = alias_phase(cast(fit.delay, tile.records.zpd) + tile.records.zpd[..., None], plan)
+        fit = fit.plus(kept_sign(fit, real, tile.records, misplaced, alias))
+    else:
+        fit = fit.plus(positive_sign(real, tile.records))
+    phase, checks = continued.phase(fit), []
+    if plan.phase_method == "spline":
+        checks.append(asymmetry(residual(corrected(phase), band, sampling), tile, plan))
+        phase = fit_spline(phase, corrected, band, plan)
+        if not keep:
+            phase = phase + positive_sign(xp.real(corrected(phase)) * cast(band, phase), tile.records)
+    if options.follow:
+        phase, left = follow(phase, corrected, band, continued, sampling, taper, positive=not keep)
+    else:
+        left = residual(corrected(phase), band, sampling)
+    return Measured(phase, fit, continued, (*checks, *residual_checks(left, tile, plan)))

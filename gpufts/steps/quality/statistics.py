@@ -15,7 +15,11 @@ def with_statistics(product: P) -> P:
         return product
     present = to_host(records.weight) > 0
     measured = {"zpd": records.zpd + records.shift}
-    measured |= {check.metric: check.values for check in product.checks if check.metric == "misalignment"}
+    checks = {check.metric: check.values for check in product.checks}
+    if (
+        index := checks.get("asymmetry", checks.get("misalignment"))
+    ) is not None:  # the first is MPISUB's own
+        measured["misalignment"] = index
     columns: dict[str, HostArray] = {}
     for name, values in measured.items():
         mean, deviation = _moments(np.where(present, to_host(values).astype(float), np.nan))

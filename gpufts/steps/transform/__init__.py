@@ -15,7 +15,9 @@ from gpufts.steps.common import averaging
 from gpufts.steps.common.plan import Plan, Size
 from gpufts.steps.transform import propagation, weighting
 from gpufts.steps.transform.axis import Axis, spectral_axis
-from gpufts.steps.zpd.survey import extent, located
+from gpufts.steps.zpd.locate import located
+from gpufts.steps.zpd.survey import extent
+from gpufts.steps.zpd.zones import alias_phase
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,12 @@ class _Scans:
     imaginary: Array | None = None
     errors: tuple[Array, Array] | None = None
 
+    def unfolded(self, axis: Axis) -> "_Scans":
+        """From an odd Nyquist zone, whose alias runs backwards and is conjugate."""
+        imaginary = None if self.imaginary is None else -axis.unfolded(self.imaginary)
+        errors = self.errors and (axis.unfolded(self.errors[0]), axis.unfolded(self.errors[1]))
+        return _Scans(axis.unfolded(self.real), imaginary, errors)
+
 
 def transform(tile: Interferograms, plan: Plan) -> Spectra:
     """Spectra B(σ), scaled so that I(x) = ∫ B(σ) cos(2πσx) dσ over σ ≥ 0."""
@@ -33,9 +41,13 @@ def transform(tile: Interferograms, plan: Plan) -> Spectra:
     whole, axis, tile = plan.once(extent), plan.once(spectral_axis), located(tile, plan)
     if plan.phase_method != "mertz" and "phase" in tile.steps:
         tile = replace(tile, phase=None)  # it is the phase that was removed
+    if axis.zone and plan.phase_method == "none":
+        constant = cast(alias_phase(tile.records.zpd[..., None], plan), tile.signal)
+        tile = replace(tile, phase=xp.concat([constant, constant], axis=-1))
     is_real = tile.registered and tile.phase is None and plan.phase_method != "power"
     wants_imaginary = plan.keep_imaginary or recipe.transform.side == "double"
     scans = _cosine(tile, plan, axis) if is_real and not wants_imaginary else _complex(tile, plan, axis)
+    scans = scans.unfolded(axis) if axis.zone % 2 else scans
 
     weight, is_whole = tile.records.weight, surely(tile.records.weight > 0)
     flux = scans.real[:, 0, :] if is_whole and weight.shape[1] == 1 else averaging.mean(scans.real, weight)

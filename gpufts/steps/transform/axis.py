@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpufts.backend.ops.fft import fast_length
-from gpufts.model.arrays import HostArray
-from gpufts.model.errors import OptionError, PaddingError, TooManySamplesError
+from gpufts.model.arrays import Array, HostArray, array_namespace
+from gpufts.model.errors import OptionError, PaddingError, TooManySamplesError, warn
 from gpufts.model.limits import MAX_FFT_LENGTH
 from gpufts.steps.common.plan import Plan, band_union
 from gpufts.steps.zpd.survey import extent
+from gpufts.steps.zpd.zones import aliased, nyquist_zone
 
+_OVERHANG = 0.02  # of the Nyquist limit, by which a range that is rounded up may pass it
 _ROUNDING = 1e-6  # of a bin or a sample
 
 
@@ -22,10 +24,16 @@ class Axis:
     period: float
     bins: range
     spacing: float  # cm⁻¹
+    zone: int = 0  # the Nyquist zone whose light the bins hold; an odd one runs backwards
+
+    def unfolded(self, values: Array) -> Array:
+        """Values (..., bin) in the order of `wavenumber`."""
+        return array_namespace(values).flip(values, axis=-1) if self.zone % 2 else values
 
     def wavenumber(self) -> HostArray:
         """The axis in cm⁻¹."""
-        return np.arange(self.bins.start, self.bins.stop) * self.spacing
+        aliases, turns = np.arange(self.bins.start, self.bins.stop), (self.zone + 1) // 2
+        return self.unfolded(turns * self.period + (-1) ** self.zone * aliases) * self.spacing
 
 
 def padding(plan: Plan) -> float | None:
@@ -60,12 +68,21 @@ def spectral_axis(plan: Plan) -> Axis:
 
     spacing, nyquist = 1 / (period * whole.step), 0.5 / whole.step
     low, high = options.range or band_union(plan.whole) or (0.0, nyquist)
-    bins = range(
-        math.ceil(low / spacing - _ROUNDING), math.floor(min(high, nyquist) / spacing + _ROUNDING) + 1
-    )
-    if not bins:
-        raise OptionError(
-            f"the range {low:g} to {high:g} cm-1 holds no bin: they are {spacing:g} cm-1 wide and end at "
-            f"{nyquist:g} cm-1"
+    if (
+        not (zone := nyquist_zone(plan))
+        and options.range
+        and high > (1 + _OVERHANG) * nyquist
+        and low < nyquist
+    ):
+        warn(
+            f"the range is cut at the Nyquist limit, {nyquist:g} cm-1; for band-pass sampling, give one that lies "
+            "between two of its multiples"
         )
-    return Axis(period, bins, spacing)
+    low, high = sorted(map(float, aliased(np.array([low, high]) * whole.step, zone) / whole.step))
+    bins = range(math.ceil(low / spacing - _ROUNDING), math.floor(high / spacing + _ROUNDING) + 1)
+    if not bins or low == high:
+        raise OptionError(
+            f"the range {':'.join(f'{end:g}' for end in options.range or (low, high))} cm-1 holds no bin: they are "
+            f"{spacing:g} cm-1 wide and end at {nyquist:g} cm-1"
+        )
+    return Axis(period, bins, spacing, zone)

@@ -1,4 +1,4 @@
-"""A text file of ZPDs: sample numbers from 0, in any layout of rows and columns."""
+"""ZPDs that the recipe states: one number, or a text file of sample numbers from 0 in any layout."""
 
 import re
 from contextlib import suppress
@@ -6,10 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from gpufts.model.arrays import HostArray
-from gpufts.model.errors import OptionError, about
+from gpufts.model.arrays import HostArray, to_host
+from gpufts.model.errors import (
+    OptionError,
+    ZpdOutsideRecordError,
+    about,
+)
 from gpufts.model.limits import MAX_TOML_BYTES
+from gpufts.model.products import Interferograms
 from gpufts.model.text import decode
+from gpufts.steps.common.plan import Plan, live
+from gpufts.steps.resample.layout import layout
 
 _COMMENT = re.compile(r"[#%!].*")
 
@@ -46,3 +53,25 @@ def _text(path: Path) -> str:
         raise OptionError(
             f"cannot be read ({cause}); phase.zpd is auto, centre, a sample number or a file"
         ) from None
+
+
+def stated_zpds(plan: Plan) -> HostArray:
+    """The recipe's number, or those in its file: (channel, scan)."""
+    whole, stated = plan.whole, plan.recipe.phase.zpd
+    if isinstance(whole, Interferograms):
+        first, last, weight = map(to_host, (whole.records.first, whole.records.last, whole.records.weight))
+    else:
+        grid = plan.once(layout)
+        weight = np.ones((len(whole.channels), len(grid.clock)))
+        first, last = 0 * weight, (grid.size - 1) * weight
+    found = (
+        read_zpds(stated, *weight.shape) if isinstance(stated, str) else np.full(weight.shape, float(stated))
+    )
+    outside = ~((found >= first) & (found <= last)) & (weight > 0) & live(whole)[:, None]
+    if outside.any():
+        where = tuple(np.argwhere(outside)[0])
+        raise ZpdOutsideRecordError(
+            f"phase.zpd puts the ZPD of {whole.channels[where[0]]}, scan {where[1]}, at {found[where]:g}; "
+            f"give auto, centre, or a sample number from {first[where]:.0f} to {last[where]:.0f}"
+        )
+    return np.array(found)

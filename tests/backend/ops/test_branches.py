@@ -5,10 +5,12 @@ from gpufts.backend.ops import branches
 from tests.records import porter_tanner
 
 
-@pytest.mark.parametrize("one_sign", [False, True])
-def test_phases_and_largest_parts(agree, normal, one_sign):
-    w, noise = np.linspace(0, 1, 131), normal(2, 3, 262)
+@pytest.mark.parametrize(("bins", "element"), [(131, 1), (257, 2), (129, 30)])
+def test_phases_and_what_they_leave(agree, normal, bins, element):
+    w, noise = np.linspace(0, 1, bins), normal(3, 3, 2 * bins)
     spectrum = (1e-2 * noise).view(np.result_type(noise, np.complex64))
-    spectrum[0] += porter_tanner(w) * np.exp(1j * np.array([[0.3], [2.0], [-3.0]])) * np.tanh(30 * (0.6 - w))
-    agree(branches.phases, spectrum, one_sign=one_sign)
-    agree(branches.largest_parts, spectrum, 3)
+    constant = np.exp(1j * np.array([[0.3], [2.0], [-2.5]]))
+    spectrum[0] += porter_tanner(w) * constant * np.tanh(30 * (0.6 - w))
+    spectrum[1] += porter_tanner(w) * constant * np.exp(4j * w**2)
+    spectrum[2, 0] = 0
+    agree(branches.phases, spectrum, branches.Sampling(element, 5.0, 3))

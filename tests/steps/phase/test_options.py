@@ -40,7 +40,8 @@ def test_a_calibrated_phase_leaves_a_faint_source_unbiased(tmp_path):
         gpufts.reduce(simulate(**setup, noise=0.01).observation, until="phase"), tmp_path / "bright.fits"
     )
     phases = {
-        "own": {},
+        "own": {"source": "scan"},
+        "auto": {},
         "direction": {"source": "direction"},
         "calibrated": {"method": "calibrated", "file": tmp_path / "bright.fits"},
     }
@@ -49,6 +50,7 @@ def test_a_calibrated_phase_leaves_a_faint_source_unbiased(tmp_path):
         for name, phase in phases.items()
     }
     assert abs(found["own"][0]) > 4 * found["own"][1]
+    assert abs(found["auto"][0]) < 2 * found["auto"][1]
     assert abs(found["direction"][0]) < 0.5 * abs(found["own"][0])
     assert abs(found["calibrated"][0]) < 2 * found["calibrated"][1]
 
@@ -144,7 +146,8 @@ def flips(observation, recipe=None, wrong_by=0.0):
 @pytest.mark.parametrize("method", ["forman", "mertz"])
 @pytest.mark.parametrize("wrong_by", [0.06, -0.1, 0.3])
 def test_a_wrong_zpd_flips_the_phase(bright, method, wrong_by):
-    assert flips(bright.observation, {"phase": {"method": method}}, wrong_by).min() >= 1
+    with pytest.warns(gpufts.DataWarning, match="miss the calibrated ZPD"):
+        assert flips(bright.observation, {"phase": {"method": method}}, wrong_by).min() >= 1
 
 
 @pytest.mark.filterwarnings("ignore:too few scans")

@@ -75,7 +75,7 @@ def test_a_record_that_starts_at_zpd_needs_no_phase():
 @pytest.mark.filterwarnings("ignore::gpufts.errors.ConstantDataWarning")
 def test_a_blank_or_broken_row_stays_in_its_row(method):
     good = record(281.3)
-    with pytest.warns(gpufts.DataWarning, match="not numbers|left out.*scan 0 of 3"):
+    with pytest.warns(gpufts.DataWarning, match="not numbers|no centre burst.*scan 0 of 2"):
         spectra = gpufts.reduce(stack([good, 0 * good, np.nan * good]), {"phase": {"method": method}})
     assert error(gpufts.reduce(stack(good), {"phase": {"method": method}})) < 1e-4
     assert np.abs(spectra.flux[0] - porter_tanner(2 * spectra.wavenumber)).max() < 1e-4

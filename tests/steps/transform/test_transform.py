@@ -57,6 +57,7 @@ def test_a_double_sided_transform_has_an_imaginary_part():
     np.testing.assert_allclose(spectra.flux[0] + 1j * spectra.imaginary[0], expected, atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:an outlier")  # noise-free scans whose gains differ by 30% do disagree
 @pytest.mark.parametrize("unit", [1.0, 1e-22, 1e22])
 def test_the_mean_and_its_standard_error(unit):
     gains = np.array([1.0, 1.1, 0.7, 1.3])
@@ -77,7 +78,8 @@ def test_one_scan_has_no_error():
         ({"max_opd": 600}, "data end at"),
         ({"pad_to": 100}, "less than the largest OPD"),
         ({"pad_to": 1e12}, "limit"),
-        ({"range": [0.6, 0.7]}, "holds no bin"),
+        ({"range": [0.20001, 0.20002]}, "holds no bin"),
+        ({"range": [0.6, 1.2]}, "between two neighbouring multiples"),
     ],
 )
 def test_an_impossible_axis_is_refused(transform, cause):

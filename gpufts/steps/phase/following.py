@@ -1,0 +1,85 @@
+"""The phase that a fit leaves, followed wherever it stands out of the noise. Frequencies are in cycles per sample."""
+
+import math
+from collections.abc import Callable
+
+from gpufts.backend.extras import angle, cast, count, pad, power, spread, surely, total
+from gpufts.backend.gaps import bridged
+from gpufts.backend.ops.branches import Sampling, leftover, quiet_noise, roughness
+from gpufts.backend.ops.fft import irfft, rfft
+from gpufts.backend.ops.phasors import closed
+from gpufts.model.arrays import Array, array_namespace
+from gpufts.steps.phase.continuation import Continuation
+
+_SIGNIFICANT = 6.0  # standard deviations, for the largest of some hundred bins
+_NEGLIGIBLE = 1e-4  # of the peak
+_LOBES = 4  # the elements within which a weak bin has the phase of a strong line's leakage
+_POSITIVE_LOBE, _NEGATIVE_LOBE = 0.05, 0.35  # of that line; a negative lobe would pass for half a turn
+_PASSES = 3  # the window smooths the phase, so each pass follows what the last one left
+
+
+def residual(spectrum: Array, band: Array, sampling: Sampling) -> Array:
+    """The `leftover` of corrected low-resolution spectra (channel, scan, bin), in their `band`."""
+    imaginary, inside = array_namespace(spectrum).imag(spectrum), sampling.inner(band)
+    strength, left = (sampling.inner(each) * cast(inside, each) for each in (power(spectrum), imaginary))
+    rough, quiet = roughness(imaginary, sampling.element), quiet_noise(spectrum, sampling)
+    return leftover(left, rough, strength, quiet, sampling.gain)
+
+
+def follow(
+    phase: Array,
+    corrected: Callable[[Array], Array],
+    band: Array,
+    edges: Continuation,
+    sampling: Sampling,
+    taper: Array,
+    *,
+    positive: bool,
+) -> tuple[Array, Array]:
+    """`phase` plus what it leaves, in the records where that is more than noise; and the `residual` after that.
+
+    `corrected` gives the low-resolution spectrum less a phase, under that `taper`.
+    """
+    xp, spectrum = array_namespace(phase), corrected(phase)
+    left = residual(spectrum, band, sampling)
+    peak, largest, noise = (left[..., k, None] for k in range(3))
+    needed = largest > _SIGNIFICANT * noise + _NEGLIGIBLE * peak
+    if surely(~needed):
+        return phase, left
+    rest = xp.zeros_like(phase)
+    for _ in range(_PASSES):
+        size = xp.abs(spectrum)
+        leakage = spread(size, _LOBES * sampling.element)
+        leakage = xp.where(xp.real(spectrum) > 0, _POSITIVE_LOBE * leakage, _NEGATIVE_LOBE * leakage)
+        usable = band & (size > xp.maximum(0.5 * _SIGNIFICANT * noise, leakage))
+        # Unless the spectrum changes its sign, a weak band that is upside down has a phase to remove.
+        negative = total(size * size * cast(usable & (xp.real(spectrum) < 0), size)) > 0.01 * total(
+            size * size
+        )
+        turn = xp.where(negative | (not positive), math.pi, 2 * math.pi + 0 * peak)
+        rough = closed(rest + _unwrapped(spectrum, usable, turn), edges.low, edges.high)
+        rest = _smoothed(rough, taper) * cast(needed, phase)
+        spectrum = corrected(phase + rest)
+    return phase + rest, residual(spectrum, band, sampling)
+
+
+def _unwrapped(spectrum: Array, usable: Array, turn: Array) -> Array:
+    """The phase modulo `turn`, followed outward from the strongest bin, and straight across the other bins."""
+    xp = array_namespace(spectrum)
+
+    def shortest(step: Array) -> Array:
+        return step - turn * xp.round(step / turn)
+
+    raw = bridged(angle(spectrum), ~usable, shortest)
+    followed = xp.cumulative_sum(pad(shortest(raw[..., 1:] - raw[..., :-1]), 1, 0), axis=-1)
+    strongest = xp.argmax(xp.where(usable, power(spectrum), 0.0), axis=-1, keepdims=True)
+    return followed + xp.take_along_axis(shortest(raw) - followed, strongest, axis=-1)
+
+
+def _smoothed(phase: Array, taper: Array) -> Array:
+    """Without the detail that the double-sided part cannot resolve. The ends are multiples of π, and stay."""
+    xp, length = array_namespace(phase), taper.shape[-1]
+    line = phase[..., :1] + (phase[..., -1:] - phase[..., :1]) * (
+        count(0, phase.shape[-1], phase) * (2 / length)
+    )
+    return line + xp.imag(rfft(irfft(1j * (phase - line), length) * taper))

@@ -1,0 +1,111 @@
+"""A few channels on the host, which stand for all wherever the tiles must agree."""
+
+import math
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from gpufts.backend.gaps import bridged
+from gpufts.backend.ops import bursts, fft
+from gpufts.model.arrays import HostArray, to_host
+from gpufts.model.channels import evenly_spaced, map_arrays, select
+from gpufts.model.errors import ConstantDataWarning, warn
+from gpufts.model.products import Interferograms
+from gpufts.steps.baseline.polynomial import without_polynomial
+from gpufts.steps.common.averaging import by_direction
+from gpufts.steps.common.geometry import is_ragged, keep_valid
+from gpufts.steps.common.plan import Plan, live
+
+_CHANNELS = 64
+_VALUES, _FEW_VALUES, _SEARCHED_VALUES = 2**18, 2**15, 2**22
+_BURST_WIDTHS = (32, 4096)
+_BURST_CONTRAST = 10.0  # of the energy over its median, which the beats of a few lines do not reach
+_LINE_CONTRAST, _NEIGHBOURS = 20.0, 64  # in power, over the median of so many bins
+_HUM = 0.02  # cycles per sample, below which a line is more likely hum than light
+
+
+def sample(plan: Plan) -> Interferograms:
+    """Evenly spread channels, less a straight line. If most are dark, they are spread over those with a burst."""
+    whole, alive = cast(Interferograms, plan.whole), np.flatnonzero(live(plan.whole))
+    values = math.prod(whole.signal.shape[1:])
+    number = min(_CHANNELS, max(2, _VALUES // values))
+    some = _on_host(plan, alive[evenly_spaced(alive.size, number)])
+    if (~some.signal.any(axis=-1) & (some.records.weight > 0)).any():
+        warn(
+            "some interferograms are constant, so they have no ZPD and their spectra are zero",
+            ConstantDataWarning,
+        )
+    if whole.registered or alive.size <= number or _have_bursts(some).mean() >= 0.5 or _has_lines(some):
+        return some
+    parts = np.array_split(alive, min(math.ceil(alive.size * values / _SEARCHED_VALUES), alive.size))
+    lit = np.concatenate([part[_have_bursts(_on_host(plan, part))] for part in parts])
+    return _on_host(plan, lit[evenly_spaced(lit.size, number)]) if lit.size else some
+
+
+def _on_host(plan: Plan, channels: HostArray) -> Interferograms:
+    whole = replace(cast(Interferograms, plan.whole), flags=None, error=None, phase=None)
+    some = map_arrays(select(whole, channels), to_host)
+    signal, records = some.signal.astype(np.result_type(some.signal, np.float32), copy=False), some.records
+    if (missing := ~np.isfinite(signal)).any():
+        records = replace(records, weight=records.weight * ~missing.all(axis=-1))
+        signal = bridged(signal, missing)
+    # A constant leaves exactly 0.
+    signal = signal - np.take_along_axis(signal, records.first[..., None], axis=-1)
+    signal = without_polynomial(replace(some, signal=signal), plan, 1)
+    records = records if records.weight.any() else some.records
+    return replace(
+        some, signal=keep_valid(signal, records) if plan.once(is_ragged) else signal, records=records
+    )
+
+
+def _have_bursts(some: Interferograms) -> HostArray:
+    """For each channel, whether a scan has one, or else their mean."""
+    found = ~np.isnan(bursts.burst_centres(some.signal, some.records, _BURST_WIDTHS[0])).all(axis=1)
+    if found.all() or some.signal.shape[1] == 1:
+        return found
+    means = by_direction(some.signal, some.records)
+    return found | ~np.isnan(bursts.burst_centres(means, some.records, _BURST_WIDTHS[0])).all(axis=1)
+
+
+def few(plan: Plan) -> Interferograms:
+    """So few of the sample's channels that any method is cheap on them, with the brightest among them."""
+    some = plan.once(sample)
+    brightest = int(np.argmax(np.abs(some.signal).max(axis=(1, 2))))
+    stride = 1 + some.signal.size // _FEW_VALUES
+    return select(some, np.arange(brightest % stride, len(some.channels), stride))
+
+
+def is_line_source(plan: Plan) -> bool:
+    """Whether the light is a few lines, whose fringes are as tall at any OPD."""
+    return isinstance(plan.whole, Interferograms) and not plan.whole.registered and _has_lines(plan.once(few))
+
+
+def _has_lines(some: Interferograms) -> bool:
+    channel, scan = np.unravel_index(np.abs(some.signal).mean(axis=-1).argmax(), some.records.weight.shape)
+    row = some.signal[channel, scan, some.records.first[channel, scan] : some.records.last[channel, scan] + 1]
+    energy = bursts.block_energy(row)
+    if row.size < 4 * _NEIGHBOURS or energy.max() >= _BURST_CONTRAST * np.median(energy):
+        return False
+    power = np.abs(fft.rfft(row * np.hanning(row.size), fft.fast_length(row.size))) ** 2
+    weights = np.minimum(np.linspace(0, 0.5 / _HUM, power.size), 1) ** 4
+    power, weights = (
+        each[: each.size // _NEIGHBOURS * _NEIGHBOURS].reshape(-1, _NEIGHBOURS) for each in (power, weights)
+    )
+    in_lines = power > _LINE_CONTRAST * np.median(power, axis=-1, keepdims=True)
+    return bool(np.sum(power * weights * in_lines) > 0.5 * np.sum(power * weights))
+
+
+def burst_width(plan: Plan) -> int:
+    """A half-width that holds the usual burst and little else: noise further out would pull the centroid."""
+    if not isinstance(plan.whole, Interferograms):
+        return 4 * _BURST_WIDTHS[0]
+    some = plan.once(few)
+    # The mean of faint scans shows their burst's width, which each one's noise would add to.
+    for signal in (some.signal, by_direction(some.signal, some.records))[: some.signal.shape[1]]:
+        energy = bursts.block_energy(signal)
+        if (peaked := energy[bursts.has_burst(signal, energy, some.records)]).size:
+            above = peaked - np.median(peaked, axis=-1, keepdims=True) * (peaked.shape[-1] >= 16)
+            blocks = np.median(np.sum(above > 0.1 * above.max(axis=-1, keepdims=True), axis=-1))
+            return int(np.clip(2 ** np.ceil(np.log2(bursts.BLOCK * max(blocks - 1, 1))), *_BURST_WIDTHS))
+    return _BURST_WIDTHS[0]
