@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpufts.analysis.likeness import compare_line_shapes
 from gpufts.analysis.products import map_bins
 from gpufts.analysis.regridding import Grid, onto
 from gpufts.model.arrays import HostArray, are_together, beside, to_host
 from gpufts.model.channels import Image
 from gpufts.model.errors import InputError, about, warn
-from gpufts.model.products import Spectra
+from gpufts.model.products import Product, Spectra
 
 _SAME_BIN = 1e-4  # of a bin
-_SAME_LENGTH = 0.02
 
 
 def together(first: Spectra, *others: Spectra) -> list[Spectra]:
@@ -23,7 +23,8 @@ def together(first: Spectra, *others: Spectra) -> list[Spectra]:
     inside = np.ones(axis.size, bool)
     for other in others:
         with about(other.source):
-            _compare(first, other)
+            check_unit(first, other)
+            compare_line_shapes(first, other)
             low, high = to_host(other.wavenumber)[[0, -1]]
             inside &= (axis >= low - slack) & (axis <= high + slack)
             if not inside.any():
@@ -33,27 +34,24 @@ def together(first: Spectra, *others: Spectra) -> list[Spectra]:
                 )
     start, size = int(inside.argmax()), int(inside.sum())
     first, axis = _cut(first, start, size), axis[inside]
-    return [first, *(_on_axis(_moved(other, first), first, axis, slack) for other in others)]
+    return [first, *(_on_axis(moved(other, first), first, axis, slack) for other in others)]
 
 
-def _compare(first: Spectra, other: Spectra) -> None:
+def check_unit(first: Product, other: Product) -> None:
+    """Refuse units that are known to differ."""
     if first.unit and other.unit and first.unit != other.unit:
         raise InputError(f"is in {other.unit}, but the other spectra are in {first.unit}; give all one unit")
-    if first.max_opd and other.max_opd and abs(other.max_opd / first.max_opd - 1) > _SAME_LENGTH:
-        warn(
-            f"the largest OPDs differ, {first.max_opd:.4g} and {other.max_opd:.4g} cm, so narrow lines will not "
-            "cancel; reduce all with one transform.max_opd"
-        )
 
 
 def _cut(spectra: Spectra, start: int, size: int) -> Spectra:
     return map_bins(spectra, lambda array: array[..., start : start + size])
 
 
-def _moved(spectra: Spectra, like: Spectra) -> Spectra:
-    if are_together(spectra.flux, like.flux):
+def moved(spectra: Spectra, like: Product) -> Spectra:
+    """The spectra in the array library and on the device of another product."""
+    if are_together(spectra.flux, like.data):
         return spectra
-    return map_bins(spectra, lambda array: beside(to_host(array), like.flux))
+    return map_bins(spectra, lambda array: beside(to_host(array), like.data))
 
 
 def _on_axis(spectra: Spectra, model: Spectra, axis: HostArray, slack: float) -> Spectra:
@@ -62,7 +60,7 @@ def _on_axis(spectra: Spectra, model: Spectra, axis: HostArray, slack: float) ->
     part = own[start : start + axis.size]
     if part.size == axis.size and np.abs(part - axis).max() <= slack:
         return _cut(spectra, start, axis.size)
-    return onto(replace(spectra, imaginary=None, imaginary_error=None, scan_flux=None), Grid.of(model))
+    return onto(replace(spectra, scan_flux=None), Grid.of(model))
 
 
 def partners(

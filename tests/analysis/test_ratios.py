@@ -73,3 +73,36 @@ def test_a_reference_that_does_not_fit_is_named(made, other, cause):
     fields = {"wavenumber": AXIS[:9], "flux": np.ones((2, 9)), "unit": "Jy"}
     with pytest.raises(gpufts.Error, match=f"empty.fits: .*{cause}"):
         ratio(made(**fields), made(**fields | other, source="empty.fits"))
+
+
+def windowed(made, function, steps=("apodization", "transform"), max_opd=1.0, **options):
+    recipe = gpufts.Recipe({"apodization": options})
+    return made(AXIS[:9], np.ones(9), apodization=function, steps=steps, recipe=recipe, max_opd=max_opd)
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "cause"),
+    [
+        ({"function": "hann"}, {"function": "boxcar", "steps": ()}, "windows differ, hann and boxcar"),
+        ({"function": "gaussian"}, {"function": "aGAUSS", "width": 2}, "aGAUSS of width 2"),
+        ({"function": "hann"}, {"function": "hann", "end_taper": 0.3}, "end taper of 0.3"),
+        ({"function": "hann"}, {"function": "hann", "max_opd": 0.9}, "largest OPDs differ"),
+    ],
+)
+def test_unlike_line_shapes_are_reported(made, one, other, cause):
+    with pytest.warns(gpufts.DataWarning, match=cause):
+        ratio(windowed(made, **one), windowed(made, **other))
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ({"function": "happ-genzel"}, {"function": "HAMMING", "width": 3}),
+        ({"function": "hann"}, {"function": None}),
+        ({"function": "hann"}, {"function": "a vendor's own"}),
+        ({"function": "gaussian", "width": 2, "end_taper": 0.1}, {"function": "gaussian", "steps": ()}),
+        ({"function": "hann"}, {"function": "hann", "max_opd": 1.001}),
+    ],
+)
+def test_like_or_unknown_line_shapes_are_not(made, one, other):
+    assert (ratio(windowed(made, **one), windowed(made, **other)).flux == 1).all()
