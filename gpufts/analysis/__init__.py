@@ -1,4 +1,4 @@
-"""After the spectrum. Each function takes `Spectra` of any array library, and carries their errors through."""
+"""After the spectrum. Each function takes products of any array library, and carries their errors through."""
 
 from gpufts.analysis.calibration import calibrate, fit_response
 from gpufts.analysis.lines import fit_lines, line_shape

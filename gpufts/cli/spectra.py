@@ -4,20 +4,14 @@ import typer
 
 from gpufts import formats
 from gpufts.cli import summary
-from gpufts.model.errors import InputError
 from gpufts.model.products import Spectra
 
 
-def read(path: str, *, reducing: bool = True) -> Spectra:
-    """The spectra in a file. With `reducing`, interferograms are reduced by their own or the default recipe."""
+def read(path: str) -> Spectra:
+    """The spectra in a file. Interferograms are reduced by their own or the default recipe."""
     product = formats.read(path)
     if isinstance(product, Spectra):
         return product
-    if not reducing:
-        raise InputError(
-            f"{path}: holds {summary.kind(product)}; reduce every input first, with one recipe that keeps the sign "
-            "(--set phase.sign=keep)"
-        )
     from gpufts import engine
 
     return engine.reduce(product)

@@ -44,7 +44,7 @@ def _spectra(path):
 
 
 def _load(path, kelvin):
-    gpufts.write(gpufts.reduce(gpufts.Interferograms.from_array(kelvin * _burst(_OPD), "25um")), path)
+    gpufts.write(gpufts.Interferograms.from_array(kelvin * _burst(_OPD), "25um"), path)
 
 
 def _cube(path):
