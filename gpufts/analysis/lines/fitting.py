@@ -1,12 +1,13 @@
 """From spectra to a table of lines: the settings, the pieces that are fitted together, and the units."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from gpufts.analysis.lines import profiles
 from gpufts.analysis.lines.model import Design, Model
 from gpufts.analysis.lines.shape import largest_opd, window_options
 from gpufts.analysis.products import checked, rows
@@ -19,7 +20,7 @@ from gpufts.model.options import Apodization
 from gpufts.model.options.windows import NAMES, window_name
 from gpufts.model.products import Spectra
 
-COLUMNS = ("channel", "wavenumber", "wavenumber_error", "area", "area_error", "snr")
+COLUMNS = ("channel", "wavenumber", "wavenumber_error", "area", "area_error", "snr", "width", "width_error")
 
 # In resolution elements:
 _SHORTEST = 24
@@ -29,6 +30,15 @@ _SAME_LINE = 0.15
 
 _BINS_IN_AN_ELEMENT = 4  # more than twice as many add nothing
 _BINS_AT_ONCE = 2**13
+
+_POOR_FIT = (
+    "some lines fit poorly, so their areas may be wrong; they may be blends, have another profile than a Voigt, "
+    "or need another --max-opd or --apodization"
+)
+_LOST_COMB = (
+    "a regular row of peaks was not fitted as lines, as it is too fine or too weak to tell from a ripple; "
+    "if they are lines, list them with --lines"
+)
 
 
 class Piece(NamedTuple):
@@ -40,6 +50,14 @@ class Piece(NamedTuple):
     high: int
 
 
+class Doubt(NamedTuple):
+    """What may be wrong at a place, in elements from the first bin."""
+
+    message: str
+    channel: int
+    place: float
+
+
 def fit_lines(
     spectra: Spectra,
     /,
@@ -49,15 +67,16 @@ def fit_lines(
     max_opd: float | str | None = None,
     apodization: str | None = None,
 ) -> np.recarray:
-    """Find unresolved emission and absorption lines, and fit them with the spectra's own line shape.
+    """Find emission and absorption lines, and fit them with the spectra's own line shape.
 
     The table has a row for each line, by channel and then by wavenumber: `channel`, `wavenumber` and
-    `wavenumber_error` (cm⁻¹), `area` and `area_error` (flux × cm⁻¹; absorption is negative), and `snr`.
+    `wavenumber_error` (cm⁻¹), `area` and `area_error` (flux × cm⁻¹; absorption is negative), `snr`, and
+    `width` and `width_error` (the line's own FWHM in cm⁻¹; 0 and NaN where it is unresolved).
 
     Args:
         spectra: On an even axis, in any array library.
         lines: Centres (cm⁻¹, or with a unit) to report, however weak, in place of those that are found.
-        threshold: The least signal-to-noise ratio of a line that is found.
+        threshold: The least signal-to-noise ratio of a line that is found. For a wide line it is that at a known width.
         max_opd: The largest OPD (cm, or with a unit), in place of the spectra's own.
         apodization: The window's name, in place of the spectra's own.
     """
@@ -76,16 +95,19 @@ def fit_lines(
     design, batch = Design.of(size, step, options, flux), max(_BINS_AT_ONCE // size, 1)
     places = None if listed is None else (listed - grid.start) * 2 * length
 
-    found = [np.zeros((0, 6))]
+    found, doubted = [np.zeros((0, 8))], []
     for first in range(0, len(pieces), batch):
-        found += _fit(flux, error, pieces[first : first + batch], design, places, threshold)
-    channel, centre, centre_error, area, area_error = _once(np.concatenate(found)).T
-    centre, centre_error, area, area_error = np.array([centre, centre_error, area, area_error]) / (2 * length)
+        tables, doubts = _fit(flux, error, pieces[first : first + batch], design, places, threshold)
+        found += tables
+        doubted += doubts
+    _warn_of_doubts(doubted, given.channels, grid.start, 0.5 / length)
+    table = _once(np.concatenate(found)).T
+    channel, (centre, centre_error, area, area_error, width, width_error) = table[0], table[1:] / (2 * length)
     centre += grid.start
     if listed is not None:
         _warn_of_absent(listed, centre, 0.5 / length)
     names = np.array(given.channels)[channel.astype(int)]
-    columns = [names, centre, centre_error, area, area_error, np.abs(area) / area_error]
+    columns = [names, centre, centre_error, area, area_error, np.abs(area) / area_error, width, width_error]
     return np.rec.fromarrays(
         columns, dtype=[(name, each.dtype) for name, each in zip(COLUMNS, columns, strict=True)]
     )
@@ -160,8 +182,9 @@ def _cut(array: Array, pieces: list[Piece], size: int) -> Array:
 
 def _fit(
     flux: Array, error: Array, pieces: list[Piece], design: Design, listed: HostArray | None, threshold: float
-) -> list[HostArray]:
-    """For each piece, rows of its channel, its start, and in elements: centre, its error, area, its error."""
+) -> tuple[list[HostArray], list[Doubt]]:
+    """For each piece, rows of its channel, its start, and in elements: centre, area and width, with errors."""
+    from gpufts.analysis.lines import doubts
     from gpufts.analysis.lines.search import Search  # SciPy's filters are slow to import
 
     xp, values = array_namespace(flux), _cut(flux, pieces, design.size)
@@ -174,17 +197,28 @@ def _fit(
     search.run()
     if listed is not None:
         search.adopt([listed - piece.start * design.step for piece in pieces])
+    suspects = {_POOR_FIT: doubts.poor_fits(search)}
+    if listed is None:
+        suspects[_LOST_COMB] = doubts.lost_combs(search)
+    doubted = [
+        Doubt(message, piece.channel, place)
+        for message, each in suspects.items()
+        for piece, places in zip(pieces, each, strict=True)
+        for place in places + piece.start * design.step
+        if piece.low <= place / design.step < piece.high
+    ]
     tables = []
-    for piece, lines, unit in zip(pieces, search.lines, to_host(scale), strict=True):
+    for number, (piece, lines, unit) in enumerate(zip(pieces, search.lines, to_host(scale), strict=True)):
         centre = lines["centre"] + piece.start * design.step
         columns = [centre, lines["centre_error"], lines["area"] * unit, lines["area_error"] * unit]
+        columns += [profiles.width(lines["decay"]), lines["width_error"]]
         own = (centre > piece.low * design.step - _SAME_LINE) & (
             centre < piece.high * design.step + _SAME_LINE
         )
         if listed is None:
-            own &= np.abs(lines["area"]) >= threshold * lines["area_error"]
+            own &= (lines["significance"] >= threshold) & search.reliable(number)
         tables.append(np.column_stack([np.tile(piece[:2], (len(lines), 1)), *columns])[own])
-    return tables
+    return tables, doubted
 
 
 def _once(table: HostArray) -> HostArray:
@@ -200,3 +234,12 @@ def _warn_of_absent(listed: HostArray, fitted: HostArray, element: float) -> Non
         warn(
             f"{len(absent)} listed line(s) lie outside the data or at their edge: {', '.join(absent[:6])} cm-1"
         )
+
+
+def _warn_of_doubts(doubts: list[Doubt], channels: Sequence[str], start: float, element: float) -> None:
+    for message in (_POOR_FIT, _LOST_COMB):
+        own = sorted(doubt for doubt in doubts if doubt.message == message)
+        places = [f"{start + doubt.place * element:g} cm-1 in {channels[doubt.channel]}" for doubt in own]
+        if places:
+            more = f" and {len(places) - 3} more" if len(places) > 3 else ""
+            warn(f"{message} (at {', '.join(places[:3])}{more})")

@@ -22,6 +22,11 @@ def nearby(scan: HostArray, spacing: float) -> HostArray:
     return _NEAR_SHARE * _rms(scan, spacing)
 
 
+def lasting(scan: HostArray, spacing: float) -> HostArray:
+    """The height of a ripple that goes on around each place."""
+    return _running_median(np.abs(scan), spacing) * np.sqrt(2)
+
+
 def stated(errors: HostArray, spacing: float) -> HostArray:
     """A lower bound from the file's errors, which are themselves noisy when the scans are few."""
     smooth = _rms(errors, spacing)

@@ -22,7 +22,11 @@ def column(name):
 
 def test_the_table(shell):
     assert "2 lines" in shell.succeeds(COMMAND)
-    assert Path("out.csv").read_text().startswith("channel,wavenumber,wavenumber_error,area,area_error,snr\n")
+    assert (
+        Path("out.csv")
+        .read_text()
+        .startswith("channel,wavenumber,wavenumber_error,area,area_error,snr,width,width_error\n")
+    )
     assert column("channel") == ["'=A1"] * 2
     assert np.array(column("area"), float) == pytest.approx([0.1, -0.05], rel=1e-3)
     assert "0 lines" in shell.succeeds(f"{COMMAND} --threshold 1e30")
