@@ -1,4 +1,4 @@
-"""Unresolved lines: their shape, and how they are found and fitted."""
+"""Spectral lines: their shape, and how they are found and fitted."""
 
 from gpufts.analysis.lines.fitting import fit_lines
 from gpufts.analysis.lines.shape import line_shape

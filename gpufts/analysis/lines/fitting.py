@@ -37,7 +37,7 @@ _POOR_FIT = (
 )
 _LOST_COMB = (
     "a regular row of peaks was not fitted as lines, as it is too fine or too weak to tell from a ripple; "
-    "if they are lines, list them with --lines"
+    "distrust the lines there, or measure to a larger OPD"
 )
 
 
@@ -195,11 +195,9 @@ def _fit(
         Model(design, values / scale), to_host(_cut(error, pieces, design.size) / scale), threshold
     )
     search.run()
+    suspects = {_POOR_FIT: doubts.poor_fits(search), _LOST_COMB: doubts.lost_combs(search)}
     if listed is not None:
         search.adopt([listed - piece.start * design.step for piece in pieces])
-    suspects = {_POOR_FIT: doubts.poor_fits(search)}
-    if listed is None:
-        suspects[_LOST_COMB] = doubts.lost_combs(search)
     doubted = [
         Doubt(message, piece.channel, place)
         for message, each in suspects.items()

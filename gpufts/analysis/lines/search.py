@@ -28,6 +28,7 @@ _COMBS = 3  # that may lie among each other
 _SEEN = 0.02  # the least taper at a comb's line
 _LEFT = 0.01  # of a comb's power
 _PEAKED = 50.0  # times the median power of the residual: more than noise gives
+_BEAT = 8  # lines
 _TURNS = 3  # in which a comb and a ripple come apart
 _TRIAL = 0.75  # of the threshold: a peak may gain from the fit of its neighbours
 _KEPT = 0.6  # the same, for a line whose neighbours may not be in the fit yet
@@ -111,9 +112,12 @@ class Search(Solver):
         before = sum(map(len, self.lines))
         for piece, (residual, lines) in enumerate(zip(residuals, self.lines, strict=True)):
             found = combs.find(residual, u, gain, self.model.places[self._seen[piece]], ROUNDING)
-            # What the fit of one comb leaves is as regular as that comb.
+            # What the fit of one comb leaves is as regular as that comb, and beats with a ripple in short rows.
             least = _LEFT * max((comb.power for comb in self.combs[piece]), default=0)
-            found = [comb for comb in found if comb.power > least and (comb.sure or not len(lines))]
+            if len(lines):
+                found = [
+                    comb for comb in found if comb.sure and comb.power > least and comb.centres.size >= _BEAT
+                ]
             self.combs[piece] += found
             seeds = new(np.concatenate([[], *(comb.centres for comb in found if comb.sure)]))
             seeds["in_comb"] = True
@@ -194,6 +198,7 @@ class Search(Solver):
             kept = (heights >= lobes) & (heights > _misfit(places, lines) / 2)
             tried[piece, (index[kept, None] + [-1, 0, 1]).clip(0, height.shape[1] - 1)] = heights[kept, None]
             found, blunt = new(places[kept]), ~sharp[piece, index[kept]]
+            blunt &= _parents(found["centre"], lines) < 0  # beside a line, a blend may have nulled a part
             found["wide"][blunt], found["decay"][blunt, 1] = True, profiles.GAUSSIAN * _FIRST_WIDTH**2
             peaks.append(found)
         return peaks

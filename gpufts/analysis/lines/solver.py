@@ -33,6 +33,8 @@ SECOND_LINE = 8.0  # the χ² by which two lines must beat one wide line
 _STEPS = 12
 _LARGEST_SHIFT = 0.3  # elements, in one step
 _SETTLED = 1e-4  # elements
+_FLAW = 3e-4  # of a line's height: however clean the data, a misfit below this proves no width
+_TAKEN = 0.8  # elements of noise that a parameter of a comb takes from between its lines
 _EDGE_ROUNDING = 2e-3  # beside a gap or an end, which cut off the side lobes of far lines
 _EDGE = 16.0  # elements
 
@@ -104,12 +106,22 @@ class Solver:
 
     def noise(self, scan: HostArray, *, strict: bool) -> HostArray:
         """Of a lone unresolved line's area, (piece, place). If `strict`, a bad fit nearby counts as noise."""
+        scan = scan / np.sqrt(self._freedom())
         level = np.where(self.inside, scan / np.maximum(self.model.taper, LEAST_TAPER), np.nan)
         clear = level.copy()
         for piece, lines in enumerate(self.lines):  # a fit takes the noise beneath it away
             clear[piece, self.index(lines["centre"][:, None] + np.linspace(-1, 1, 17))] = np.nan
         found = np.maximum(noise.typical(clear, self.spacing), self.stated * self.model.noise_gain())
         return np.maximum(found, noise.nearby(level, self.spacing) if strict else 0).clip(1e-12)
+
+    def _freedom(self) -> HostArray:
+        """The share of the noise's power that the fit of a comb leaves in the residual, (piece, place)."""
+        taken = np.zeros(self.inside.shape)
+        for row, lines in zip(taken, self.lines, strict=True):
+            members = lines[lines["in_comb"]]
+            np.add.at(row, self.index(members["centre"]), 2 + (members["decay"] > 0).sum(axis=1))
+        density = uniform_filter1d(taken, 4 * round(_EDGE / self.spacing) + 1) / self.spacing
+        return np.asarray(np.maximum(1 - _TAKEN * density, 0.25))
 
     def misfit(self, radius: float) -> HostArray:
         """The residual's squares, summed within `radius` elements, (piece, place). Over the noise's, it is χ²."""
@@ -130,6 +142,7 @@ class Solver:
             lines["area_error"] = np.hypot(errors[:, 0], lines["doubt"][:, 0])
             lines["centre_error"] = np.where(lines["free"], errors[:, 1], np.nan)
             lines["significance"] = np.abs(lines["area"]) / errors[:, 5]
-            lines["decay_error"] = errors[:, 2:4]
+            flaw = _FLAW * np.abs(lines["area"]) * profiles.height(lines["decay"])
+            lines["decay_error"] = np.maximum(errors[:, 2:4], spreads[:, 2:4] * flaw[:, None])
             width_error = np.hypot(errors[:, 4], lines["doubt"][:, 1])
             lines["width_error"] = np.where(lines["wide"].any(axis=1), width_error, np.nan)
