@@ -15,7 +15,7 @@ from gpufts.model.arrays import HostArray
 
 _FEWEST = 5  # lines
 _FINEST, _COARSEST = 2.8, 32.0  # elements between lines
-_FINE = 4.5  # elements. The second echo of a finer comb may be out of sight
+FINE = 4.5  # elements. The second echo of a finer comb may be out of sight
 _UNEVEN = 0.25  # by which a gap may differ from the one before
 _PEAK = 2.5  # times the noise
 _CLEAR = 8.0  # the same
@@ -69,7 +69,7 @@ def find(residual: HostArray, u: HostArray, gain: HostArray, inside: HostArray, 
     )
     allowed = np.interp(places, inside, np.gradient(inside), np.inf, np.inf) < 1
     strong = allowed & (size > np.maximum(_PEAK * level, _LOBE * _highest(size, KNOTS)))
-    calm = np.quantile(_highest(size, _FINE)[allowed], 0.1)
+    calm = np.quantile(_highest(size, FINE)[allowed], 0.1)
     found = []
     for sign in (1, -1):
         peaks = np.flatnonzero(strong & (sign * scan > 0) & (sign * scan == _highest(sign * scan, _FINEST)))
@@ -78,9 +78,9 @@ def find(residual: HostArray, u: HostArray, gain: HostArray, inside: HostArray, 
             echo, error = _echo(fringes, centres, heights)
             sure = max(_ECHO[0], _SURE * error) < echo < _ECHO[1]
             # A ripple goes on, so a fine row that ends may be lines, although no echo proves it.
-            hidden = np.median(np.diff(centres)) < _FINE and echo + _SURE * error > _ECHO[0]
+            hidden = np.median(np.diff(centres)) < FINE and echo + _SURE * error > _ECHO[0]
             if sure or (hidden and calm < _LOBE * np.median(np.abs(heights))):
-                clear = centres[np.abs(heights) > _CLEAR * level]
+                clear = centres[np.abs(heights) > _CLEAR * min(level, calm)]
                 found.append(Comb(centres, clear, float(heights @ heights), sure))
     # The troughs between lines are regular too, and explain less.
     kept: list[Comb] = []

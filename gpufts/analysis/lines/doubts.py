@@ -30,11 +30,17 @@ def poor_fits(search: Search) -> list[HostArray]:
 
 def lost_combs(search: Search) -> list[HostArray]:
     """For each piece, the middles of the clear, regular rows of peaks that were largely not fitted as lines."""
-    found = []
-    for combs, lines in zip(search.combs, search.lines, strict=True):
-        rows = [comb.clear for comb in combs if comb.clear.size]
-        lost = [(np.abs(row[:, None] - lines["centre"]) > 1).all(axis=1).mean() > _LOST for row in rows]
-        found.append(np.array([np.median(row) for row in rows])[lost])
+    found, left = [], np.abs(search.model.ripple())
+    noise = np.maximum(search.noise(search.model.scan(), strict=False), search.floor)
+    for piece, (combs, lines) in enumerate(zip(search.combs, search.lines, strict=True)):
+        middles = []
+        for row in (comb.clear for comb in combs if comb.clear.size):
+            lost = row[(np.abs(row[:, None] - lines["centre"]) > 1).all(axis=1)]
+            # A row of side lobes goes with its lines, and leaves nothing.
+            index = search.index(lost)
+            if lost.size > _LOST * row.size and np.median(left[piece, index] / noise[piece, index]) > _NOISY:
+                middles.append(np.median(row))
+        found.append(np.array(middles))
     return found
 
 

@@ -232,6 +232,7 @@ class Search(Solver):
         """Drop the broad lines that only mimic a step or a wave in the continuum."""
         if not any((profiles.width(lines["decay"]) > _BROAD).any() for lines in self.lines):
             return
+        self.set_errors()
         rest = self.rest(_AROUND)
         # The continuum's noise lies at the small OPDs, where a broad line lies too.
         level = self.noise(self.model.scan(), strict=False)
@@ -241,7 +242,7 @@ class Search(Solver):
             size, broad = np.abs(lines["area"]), width > _BROAD
             height = size * profiles.height(lines["decay"])
             fails = rest[piece, index] > np.maximum(_HUMP * height, 2 * level[piece, index])
-            fails |= width > WIDEST
+            fails |= (width > WIDEST) | (size < 2 * lines["area_error"])
             fails |= (
                 size * profiles.remaining(lines["decay"], sum(_PARTS[0]) / 2)
                 < self._threshold * slow[piece, index]

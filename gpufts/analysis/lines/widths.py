@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpufts.analysis.lines import profiles
+from gpufts.analysis.lines import combs, profiles
 from gpufts.analysis.lines.solver import CLOSEST, SECOND_LINE, Solver, halved
 from gpufts.model.arrays import HostArray
 
@@ -41,7 +41,9 @@ def _significance(lines: HostArray, least: HostArray) -> HostArray:
     alone, members = ratios.max(axis=1), np.flatnonzero(lines["in_comb"])
     together, centres = np.zeros(len(lines)), lines["centre"][members]
     for member, near in zip(members, np.abs(centres[:, None] - centres) < _NEIGHBOURS, strict=True):
-        together[member] = np.median(alone[members[near]]) * np.sqrt(near.sum() * 2 / np.pi)
+        # With a single echo, all widths rest on the same few samples.
+        if near.sum() > 1 and np.median(np.diff(np.sort(centres[near]))) > combs.FINE:
+            together[member] = np.median(alone[members[near]]) * np.sqrt(near.sum() * 2 / np.pi)
     return np.asarray(np.maximum(alone, together))
 
 
