@@ -13,14 +13,16 @@ if TYPE_CHECKING:
     from gpufts.engine.batches import batch
     from gpufts.engine.streaming import reduce_to_file
     from gpufts.formats import read, write
-    from gpufts.model.products import Interferograms, Observation, Spectra
+    from gpufts.model.products import Housekeeping, Interferograms, Mechanism, Observation, Spectra
     from gpufts.model.recipe import Recipe
 
 __version__ = VERSION
 __all__ = [
     "DataWarning",
     "Error",
+    "Housekeeping",
     "Interferograms",
+    "Mechanism",
     "Observation",
     "Recipe",
     "Spectra",
@@ -37,7 +39,9 @@ __all__ = [
 
 # Imported on first use, so that `gpufts --help` loads no NumPy.
 _HOMES = {
-    **dict.fromkeys(("Interferograms", "Observation", "Spectra"), "model.products"),
+    **dict.fromkeys(
+        ("Housekeeping", "Interferograms", "Mechanism", "Observation", "Spectra"), "model.products"
+    ),
     **dict.fromkeys(("diagnose", "reduce"), "engine"),
     **dict.fromkeys(("read", "write"), "formats"),
     "Recipe": "model.recipe",

@@ -8,8 +8,9 @@ from gpufts.steps.pipeline import PIPELINE
 
 def test_the_public_names():
     assert gpufts.__all__ == [
-        "DataWarning", "Error", "Interferograms", "Observation", "Recipe", "Spectra", "analysis",
-        "batch", "diagnose", "errors", "read", "reduce", "reduce_to_file", "steps", "write",
+        "DataWarning", "Error", "Housekeeping", "Interferograms", "Mechanism", "Observation", "Recipe",
+        "Spectra", "analysis", "batch", "diagnose", "errors", "read", "reduce", "reduce_to_file", "steps",
+        "write",
     ]  # fmt: skip
     assert all(hasattr(gpufts, name) for name in gpufts.__all__)
 

@@ -10,9 +10,9 @@ from enum import IntEnum
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from array_api_compat import device, is_array_api_obj
+from array_api_compat import device
 
-from gpufts.model import units, views
+from gpufts.model import given, units, views
 from gpufts.model.arrays import Array, HostArray, array_namespace
 from gpufts.model.errors import InputError, TooFewSamplesError
 from gpufts.model.instrument import Instrument
@@ -28,6 +28,14 @@ def default_names(shape: tuple[int, ...]) -> tuple[str, ...]:
     return tuple(f"r{row}c{column}" for row in range(shape[0]) for column in range(shape[1]))
 
 
+def _names(channels: Sequence[str] | None, shape: tuple[int, ...]) -> tuple[str, ...]:
+    numbered = default_names(shape)
+    names = numbered if channels is None else tuple(map(str, channels))
+    if channels is not None and not len(numbered) == len(names) == len(set(names)):
+        raise InputError(f"{len(numbered)} channels need as many different names, not {names}")
+    return names
+
+
 class Flag(IntEnum):
     """The bits of a `flags` array."""
 
@@ -39,7 +47,7 @@ class Flag(IntEnum):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Mechanism:
-    """The mirror's timeline: NumPy arrays of one length."""
+    """The mirror's timeline: NumPy arrays of one length, in s and cm. Rows whose position is NaN are skipped."""
 
     time: HostArray
     position: HostArray
@@ -161,6 +169,56 @@ class Observation(Product):
     housekeeping: Housekeeping | None = None
     flags: Array | None = None  # uint8, like signal
 
+    @classmethod
+    def from_array(
+        cls,
+        signal: Array,
+        /,
+        time: Array,
+        position: Array,
+        *,
+        mirror_time: Array | None = None,
+        channels: Sequence[str] | None = None,
+    ) -> Self:
+        """An observation from a (sample) or (channel, sample) array, or an image's (row, column, sample).
+
+        `time` (sample) is in s. `position` is the mirror's travel in cm, at each `time`, or at each
+        `mirror_time` (s, on the same clock) if it was read at other moments. Channels are numbered from 1
+        unless named. The instrument that is given to `reduce` turns travel into OPD.
+        """
+        signal = given.real(signal, "the signal")
+        shape = tuple(signal.shape)
+        if not 1 <= len(shape) <= 3 or 0 in shape:
+            raise InputError(
+                f"the signal is (sample), (channel, sample) or (row, column, sample), not {shape}"
+            )
+        time = given.clock(time, "time")
+        if time.size != shape[-1]:
+            raise InputError(
+                f"time has {time.size} values for a signal of shape {shape}; its last axis must be the samples"
+            )
+        read_at = time if mirror_time is None else given.clock(mirror_time, "mirror_time")
+        if read_at[0] >= time[-1] or read_at[-1] <= time[0]:
+            raise InputError(
+                f"mirror_time, {read_at[0]:.10g} to {read_at[-1]:.10g} s, does not overlap time, "
+                f"{time[0]:.10g} to {time[-1]:.10g} s; give both in s on one clock"
+            )
+        position = given.column(position, "position")
+        if position.size != read_at.size:
+            raise InputError(
+                f"position has {position.size} values for {read_at.size} times; give one for each "
+                + ("time, or their own times as mirror_time" if mirror_time is None else "mirror_time")
+            )
+        if np.count_nonzero(np.isfinite(position)) < MIN_SAMPLES:
+            raise InputError(f"position needs {MIN_SAMPLES} finite values or more")
+        signal = signal if len(shape) > 1 else signal[None, :]
+        return cls(
+            signal=signal,
+            time=time,
+            mechanism=Mechanism(time=read_at, position=position),
+            channels=_names(channels, tuple(signal.shape[:-1])),
+        )
+
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Interferograms(Product):
@@ -200,14 +258,8 @@ class Interferograms(Product):
         An image is (row, column, scan, sample). `step` is the OPD between samples, in cm or with a unit.
         Channels are numbered from 1 unless named. `error` is each sample's standard deviation, like `array`.
         """
-        if not is_array_api_obj(array):
-            try:
-                array = np.asarray(array, dtype=float)
-            except (TypeError, ValueError) as cause:
-                raise InputError(f"interferograms must be an array of numbers: {cause}") from None
+        array = given.real(array, "interferograms")
         xp, shape = array_namespace(array), tuple(array.shape)
-        if not xp.isdtype(array.dtype, ("real floating", "integral")):
-            raise InputError(f"interferograms must be real numbers, not {array.dtype}")
         if not 1 <= len(shape) <= 4 or 0 in shape:
             raise InputError(
                 "interferograms are (sample), (channel, sample), (channel, scan, sample) or "
@@ -220,10 +272,7 @@ class Interferograms(Product):
         if (spacing := units.length(step)) <= 0:
             raise InputError(f"the step must be positive, not {step!r}")
         signal = array if len(shape) > 2 else xp.reshape(array, (-1, 1, shape[-1]))
-        numbered = default_names(tuple(signal.shape[:-2]))
-        names = numbered if channels is None else tuple(map(str, channels))
-        if channels is not None and not len(numbered) == len(names) == len(set(names)):
-            raise InputError(f"{len(numbered)} channels need as many different names, not {names}")
+        names = _names(channels, tuple(signal.shape[:-2]))
         if error is not None:
             error = xp.asarray(error, device=device(array))
             if tuple(error.shape) != shape:
