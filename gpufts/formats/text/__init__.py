@@ -1,6 +1,7 @@
 """Plain numeric text: interferograms, recordings with laser fringes or a mirror's position, and spectra."""
 
 import os
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -85,9 +86,10 @@ def _fringe_recording(table: Table, source: str | int, options: Input) -> Observ
         table, None, columns.signals if column is None else [*columns.signals, column]
     )
     time = np.arange(len(table.values), dtype=float)
-    mechanism = mirror_from_fringes(fringes[-time.size :], options.laser)
+    signals = table.values.T[columns.signals]
+    mechanism, check = mirror_from_fringes(fringes[-time.size :], options.laser, signals)
     recipe = Recipe({"input": {"laser": options.laser}})
-    return _observation(table, columns, options, time, mechanism, 1.0, recipe)
+    return replace(_observation(table, columns, options, time, mechanism, 1.0, recipe), checks=(check,))
 
 
 def _fringe_file(table: Table, source: str | int) -> HostArray:

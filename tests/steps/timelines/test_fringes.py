@@ -18,7 +18,8 @@ def test_fringes_give_the_opd_despite_drift_and_distortion(samples_per_fringe):
     opd = sweep(samples_per_fringe)
     phase, slow = 2 * np.pi * opd / WAVELENGTH, np.linspace(0, 1, opd.size)
     distortion = 0.05 * np.cos(2 * phase + 1) if samples_per_fringe > 5 else 0
-    mirror = mirror_from_fringes(5 + 2 * slow**2 + (1 - 0.4 * slow) * np.cos(phase) + distortion, WAVELENGTH)
+    laser = 5 + 2 * slow**2 + (1 - 0.4 * slow) * np.cos(phase) + distortion
+    mirror, _ = mirror_from_fringes(laser, WAVELENGTH, np.zeros((1, opd.size)))
     residual = mirror.position - np.interp(mirror.time, np.arange(opd.size), opd)
     assert np.std(residual) < 1e-3 * WAVELENGTH
 
@@ -38,4 +39,4 @@ def test_a_recording_reduces_to_its_spectrum(tmp_path):
 )
 def test_a_signal_without_fringes_is_refused(signal):
     with pytest.raises(gpufts.Error, match="--fringes"):
-        mirror_from_fringes(signal, WAVELENGTH)
+        mirror_from_fringes(signal, WAVELENGTH, signal[None])
