@@ -2,29 +2,18 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from gpufts.backend.extras import at_least, cast, clamp, divide, pad, spread, total
-from gpufts.backend.ops import glitches as passes
-from gpufts.backend.ops.median import median, scan_median
-from gpufts.model.arrays import Array, HostArray, array_namespace
+from gpufts.backend.extras import at_least, cast
+from gpufts.model.arrays import array_namespace
 from gpufts.model.errors import warn
 from gpufts.model.products import Flag, Interferograms
 from gpufts.model.quality import Check
 from gpufts.steps.common.flags import flagged
 from gpufts.steps.common.geometry import is_ragged, valid
 from gpufts.steps.common.plan import Plan
-from gpufts.steps.deglitch import outliers
+from gpufts.steps.deglitch import counts, survey
+from gpufts.steps.deglitch.comparison import FEWEST_SCANS, compare
 from gpufts.steps.deglitch.filling import fill_missing
-
-FEWEST_SCANS = 3
-_BURST_SAMPLES = 48
-_TIE_BREAK = 0.01
-_FIT_PASSES = 3
-_RESAMPLING_ERROR, _SLOPE_ERROR = 3e-5, 0.01  # shares of the fringes, the second for each sample of shift
-_ROUNDING = 1e-5  # of the burst: single precision under a level a hundred times as high
-_MISMATCH_ROOM = 6.0  # the largest mismatch in a burst, over its usual one
-_MISALIGNED = 0.15  # a mismatch above this share of the fringes means another ZPD or phase
+from gpufts.steps.deglitch.shifted import compare_shifted
 
 
 def remove_glitches(tile: Interferograms, plan: Plan) -> Interferograms:
@@ -57,103 +46,11 @@ def _say_too_few(plan: Plan) -> None:
 
 
 def _replace_glitches(tile: Interferograms, plan: Plan) -> Interferograms:
-    options, signal = plan.recipe.deglitch, tile.signal
-    xp, (_, scans, samples) = array_namespace(signal), signal.shape
-    present = valid(tile.records, samples) if plan.once(is_ragged) else None
-    typical = passes.typical(signal, present)
-    envelope = spread(xp.abs(typical), 2)
-    # The envelope has runs of equal values, which each library would sort in its own way.
-    burst = xp.argsort(envelope + _TIE_BREAK * xp.abs(typical), axis=-1, stable=False)[
-        ..., -min(_BURST_SAMPLES, samples) :
-    ]
-    amounts, shapes, inexact = _expected(signal, typical, burst)
-    residual, usual_size = passes.residuals(signal, amounts, shapes, present)
-
-    # Scans differ most where the fringes are tall, and that is no glitch.
-    sizes, height = xp.abs(_at(residual, burst)), _at(envelope, burst)
-    mismatch = _mismatch(sizes, height) + inexact
-    if not tile.registered:
-        mismatch = xp.maximum(mismatch, _core_mismatch(sizes, height))
-        aligned = mismatch < _MISALIGNED
-        aligned = aligned & (xp.count_nonzero(aligned, axis=1, keepdims=True) >= FEWEST_SCANS)
-        present = aligned if present is None else present & aligned
-    limits = (
-        _MISMATCH_ROOM * mismatch,
-        spread(envelope, passes.BLOCK) * plan.constant(signal, signal.dtype, _end_room, samples),
-        xp.maximum(options.threshold * _noise(usual_size), _ROUNDING * xp.abs(_at(typical, burst[..., -1:]))),
-    )
-    suspects = residual
-    if (method := outliers.chosen(options.method, scans)) != "mad":
-        suspects = residual * cast(
-            outliers.suspect(method, residual, passes.tolerance(*limits), options.threshold), residual
-        )
-    glitch = passes.exceeding(suspects, *limits)
-    glitch = glitch if present is None else glitch & present
-
-    repaired = passes.replaced(signal, residual, glitch, present)
+    signal = tile.signal
+    quantum = counts.quantum(signal) if plan.once(survey.is_coarse) else None
+    if search := plan.once(survey.zpd_search):
+        repaired, glitch = compare_shifted(tile, plan, search, quantum)
+    else:
+        present = valid(tile.records, signal.shape[-1]) if plan.once(is_ragged) else None
+        repaired, glitch = compare(signal, present, plan, registered=tile.registered, quantum=quantum)
     return replace(tile, signal=repaired, flags=flagged(tile.flags, glitch, Flag.GLITCH | Flag.REPLACED))
-
-
-def _at(values: Array, samples: Array) -> Array:
-    xp = array_namespace(values)
-    return xp.take_along_axis(
-        values, xp.broadcast_to(samples, (*values.shape[:-1], samples.shape[-1])), axis=-1
-    )
-
-
-def _expected(signal: Array, typical: Array, burst: Array) -> tuple[Array, Array, Array]:
-    """Each scan's amounts of the typical record and of its slope, fitted robustly on the burst, and those two.
-
-    Also the share of the fringes by which so simple a model may be off, (channel, 1, 1).
-    """
-    xp, padded = array_namespace(signal), pad(typical, 1, 1, edge=True)
-    slope = 0.5 * (padded[..., 2:] - padded[..., :-2])
-    unit = divide(1.0, xp.abs(_at(typical, burst[..., -1:])) + xp.abs(_at(slope, burst[..., -1:])))
-    level, steepness = _at(typical, burst) * unit, _at(slope, burst) * unit
-    left = _at(signal, burst) * unit - level
-    gain = shift = xp.zeros_like(left[..., :1])
-    for _ in range(_FIT_PASSES):
-        squares = (left - gain * level - shift * steepness) ** 2
-        usual = 4 * median(squares)
-        weight = divide(usual, usual + squares) ** 2
-        # A fringe and its slope are nearly orthogonal, so they are fitted in turn.
-        shift = divide(total(weight * steepness * (left - gain * level)), total(weight * steepness**2))
-        gain = divide(total(weight * level * (left - shift * steepness)), total(weight * level**2))
-    amounts = xp.concat([1 + clamp(gain, -0.2, 0.2), clamp(shift, -1.0, 1.0)], axis=-1)
-    inexact = _RESAMPLING_ERROR + _SLOPE_ERROR * xp.max(xp.abs(amounts[..., 1:]), axis=1, keepdims=True)
-    return amounts, xp.concat([typical, slope], axis=1), inexact
-
-
-def _end_room(samples: int) -> HostArray:
-    """A factor on the tolerance: at its first and last sample, a record's slope is hardly known."""
-    return np.concatenate([[20.0], np.ones(samples - 2), [20.0]])
-
-
-def _noise(own: Array) -> Array:
-    """The standard deviation of the residuals, from their usual size: both are (channel, scan, block).
-
-    It is the largest of three estimates, each over more data than glitches can spoil: this place in all
-    scans, all of this scan, and all of the channel.
-    """
-    xp, scans = array_namespace(own), own.shape[1]
-    pooled = scan_median(own)
-    # For Gaussian noise, σ is 1.25 mean deviations. A median of few scans draws their residuals toward zero.
-    return xp.maximum(median(own), xp.maximum(pooled, median(pooled))) * (1.2533 * scans / (scans - 1.2))
-
-
-def _mismatch(sizes: Array, height: Array) -> Array:
-    """How far each scan is from the others in the burst, as a share of the fringes: (channel, scan, 1)."""
-    xp = array_namespace(sizes)
-    own = median(divide(sizes, xp.maximum(height, 1e-3 * sizes)))
-    # The scan that happens to be the median says nothing of how far the scans differ.
-    return xp.maximum(own, scan_median(own))
-
-
-def _core_mismatch(sizes: Array, height: Array) -> Array:
-    """Like `_mismatch`, but by energy: another ZPD may show only in the few samples of a narrow burst."""
-    xp = array_namespace(sizes)
-    unit = divide(1.0, xp.max(height, axis=-1, keepdims=True))
-    squares = (xp.minimum(sizes, height) * unit) ** 2
-    without_spike = at_least(total(squares) - xp.max(squares, axis=-1, keepdims=True), 0.0)
-    own = xp.sqrt(divide(without_spike, total((height * unit) ** 2)))
-    return xp.maximum(own, scan_median(own))
