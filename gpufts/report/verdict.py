@@ -22,8 +22,21 @@ MEANINGS = {
     "Either the scan is bad, or deglitch.threshold is too low for these data.",
     "phase_flips": "The phase wraps where there is signal. "
     "The calibrated ZPD is probably wrong, and the spectrum may have the wrong sign.",
-    "misalignment": "The interferogram is far from symmetric about its ZPD, as with misaligned optics "
-    "or strong dispersion. Check that the fitted phase follows the measured one.",
+    "zpd_offset": "The burst is not at the calibrated ZPD, so the sign was taken about its own centre. "
+    "Check the instrument's zpd, or its delay if forward and reverse scans differ.",
+    "misalignment": "The record is still far from symmetric after its phase correction, so the spectrum is too low "
+    "or distorted. Check that the phase that was removed follows the measured one.",
+    "phase_residual": "The phase correction left more than noise in the imaginary part, so lines are lopsided. "
+    "Try a finer phase.resolution, or another phase.method.",
+    "asymmetry": "The phase is far from a polynomial, as with misaligned optics.",
+    "short_side": "Too few samples lie on the short side of ZPD to give a phase, so lines may be distorted.",
+    "no_light": "No centre burst stands out of this record's noise. It is dark, dead or empty.",
+    "clipping": "The top of the burst is flat, as when an amplifier saturates, so the continuum is wrong. "
+    "Lower the gain.",
+    "non_linearity": "Signal below the band has the shape of the squared burst. "
+    "The detector is not linear, which shifts the zero level; linearity.polynomial corrects that.",
+    "calibration_imaginary": "The calibration left more than noise in the imaginary part. "
+    "A view's ZPD slipped or the instrument changed between views, so the radiance may be wrong.",
     "scan_outlier": "A scan's spectrum differs from the others by more than their scatter explains. "
     "It is still in the mean, and widens the error band.",
 }

@@ -10,7 +10,7 @@ from gpufts.model.products import Interferograms
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.deglitch import counts
 from gpufts.steps.deglitch.alignment import Search, align
-from gpufts.steps.zpd.survey import _burst_width, _sample
+from gpufts.steps.zpd.sample import burst_width, sample
 
 _CHANNELS = 16
 _FIRST_WIDTH = 32  # samples
@@ -43,7 +43,7 @@ def zpd_search(plan: Plan) -> Search | None:
     )
     if not np.any(scatter > _SAME_ZPD):
         return None
-    width = plan.once(_burst_width) if np.isnan(stated).any() else _FIRST_WIDTH
+    width = plan.once(burst_width) if np.isnan(stated).any() else _FIRST_WIDTH
     found = align(sample.signal, sample.records, plan, width)
     moved = (np.abs(found.zpd - found.common) > _SAME_ZPD) | (found.sense < 0)
     needed = moved & (found.distance < _WORTHWHILE * found.distance_unmoved) & present[..., None]
@@ -55,5 +55,5 @@ def zpd_search(plan: Plan) -> Search | None:
 
 
 def _few_channels(plan: Plan) -> Interferograms:
-    sample = plan.once(_sample)
-    return select(sample, evenly_spaced(len(sample.channels), _CHANNELS))
+    some = plan.once(sample)
+    return select(some, evenly_spaced(len(some.channels), _CHANNELS))
