@@ -203,7 +203,7 @@ class Phase(Table, frozen=True, kw_only=True):
     ] = None
     ramp: Annotated[
         Literal["linear", "quintic"], option("How Mertz's method weighs the part that was measured twice")
-    ] = "linear"
+    ] = "quintic"
     ramp_opd: Annotated[
         Positive | None, option("The ramp's half-length, cm. Default: the short side", units.length)
     ] = None

@@ -6,8 +6,8 @@ from gpufts.model.arrays import HostArray, array_namespace, to_host
 from gpufts.model.errors import OptionError, about, warn
 from gpufts.model.products import Interferograms
 from gpufts.steps.common.plan import Plan, live
-from gpufts.steps.phase.continuation import Continuation
-from gpufts.steps.phase.fit import PhaseFit
+from gpufts.steps.phase.curves.continuation import Continuation
+from gpufts.steps.phase.curves.fit import PhaseFit
 from gpufts.steps.zpd.survey import extent
 
 _HOW = "reduce a bright observation with --phase forman --until phase, and name that file in phase.file"

@@ -12,12 +12,12 @@ from gpufts.model.quality import Check
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.phase import double_sided
 from gpufts.steps.phase.checks import asymmetry, residual_checks
-from gpufts.steps.phase.continuation import Continuation
-from gpufts.steps.phase.fit import PhaseFit, PhaseFitter
-from gpufts.steps.phase.following import follow, residual
+from gpufts.steps.phase.curves.continuation import Continuation
+from gpufts.steps.phase.curves.fit import PhaseFit, PhaseFitter
+from gpufts.steps.phase.curves.following import follow, residual
+from gpufts.steps.phase.curves.spline import fit_spline
 from gpufts.steps.phase.pooling import pooling
 from gpufts.steps.phase.signs import kept_sign, positive_sign
-from gpufts.steps.phase.spline import fit_spline
 from gpufts.steps.zpd.zones import alias_phase
 
 _PASSES = 3  # the window smooths a curved phase, so each pass fits what the last one left

@@ -9,7 +9,7 @@ from gpufts.model.products import Interferograms
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.phase import double_sided
 from gpufts.steps.phase.checks import residual_checks
-from gpufts.steps.phase.fit import PhaseFitter
+from gpufts.steps.phase.curves.fit import PhaseFitter
 from gpufts.steps.phase.pooling import pooling
 from gpufts.steps.phase.signs import kept_sign
 from gpufts.steps.zpd.zones import alias_phase

@@ -5,7 +5,7 @@ import math
 from gpufts.backend.extras import cast, divide, total
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Records
-from gpufts.steps.phase.fit import PhaseFit
+from gpufts.steps.phase.curves.fit import PhaseFit
 
 _ALIKE = 0.7  # the correlation with the other scans, below which a scan is too noisy to follow them
 

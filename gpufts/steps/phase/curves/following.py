@@ -9,7 +9,7 @@ from gpufts.backend.ops.branches import Sampling, leftover, quiet_noise, roughne
 from gpufts.backend.ops.fft import irfft, rfft
 from gpufts.backend.ops.phasors import closed
 from gpufts.model.arrays import Array, array_namespace
-from gpufts.steps.phase.continuation import Continuation
+from gpufts.steps.phase.curves.continuation import Continuation
 
 _SIGNIFICANT = 6.0  # standard deviations, for the largest of some hundred bins
 _NEGLIGIBLE = 1e-4  # of the peak

@@ -3,7 +3,7 @@
 from gpufts.backend.extras import count
 from gpufts.backend.ops.phasors import continued_phase
 from gpufts.model.arrays import Array, array_namespace
-from gpufts.steps.phase.fit import PhaseFit
+from gpufts.steps.phase.curves.fit import PhaseFit
 
 
 class Continuation:

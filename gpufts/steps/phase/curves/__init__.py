@@ -1,0 +1,1 @@
+"""The smooth curves that stand for a measured phase."""
