@@ -42,7 +42,10 @@ def test_a_ripple_in_the_phase_is_corrected(to_library, symmetrize, turn, start)
     spectra = on_host(gpufts.reduce(rows, {"phase": {"method": "spline", "symmetrize": symmetrize}}))
     assert spectra.flux.dtype == np.float32
     assert error(spectra) < 1e-2
-    assert error(on_host(gpufts.reduce(rows, {"phase": {"method": "forman", "degree": 1}}))) > 1e-2
+    assert (
+        error(on_host(gpufts.reduce(rows, {"phase": {"method": "forman", "degree": 1, "follow": False}})))
+        > 1e-2
+    )
 
 
 def test_a_phase_of_several_turns_is_unwrapped():
@@ -60,12 +63,13 @@ def test_a_spline_that_is_only_noise_is_not_applied():
     assert straight.mean() > 0.8
 
 
-@pytest.mark.parametrize("method", ["spline", "mertz", "forman"])
-def test_the_misalignment_index(method):
-    rows = np.array([record(), -record(), record(phase=ripple), record(phase=lambda w: 0.4 + 0 * w)])
-    spectra = gpufts.reduce(stack(rows), {"phase": {"method": method}})
-    assert spectra.quality["passed"].tolist() == [True, True, False, False]
-    assert index(spectra)[[0, 1, 3]] == pytest.approx([0, 0, np.tan(0.4)], abs=5e-3)
+def test_the_misalignment_index_is_what_a_straight_phase_leaves():
+    rows = stack(np.array([record(), -record(), record(phase=ripple), record(phase=lambda w: 0.4 + 0 * w)]))
+    table = gpufts.reduce(rows, {"phase": {"method": "spline", "degree": 1}}).quality
+    plain, inverted, rippled, turned = table["value"][table["metric"] == "asymmetry"]
+    assert max(plain, inverted, turned) < 5e-3
+    assert 0.1 < rippled < 0.5  # the ripple's amplitude is 0.25 rad
+    assert table["passed"].all()
 
 
 @pytest.mark.parametrize("symmetrize", [False, True])
@@ -119,7 +123,7 @@ def test_the_error_codes_have_names():
             gpufts.reduce(stack(record()), recipe)
     with pytest.raises(errors.TooFewSamplesError):
         stack(np.ones(14))
-    with pytest.warns(errors.ConstantDataWarning):
+    with pytest.warns(gpufts.DataWarning, match="no centre burst"), pytest.warns(errors.ConstantDataWarning):
         assert np.abs(gpufts.reduce(stack(np.full(99, 3.0)), SPLINE).flux).max() < 1e-5
 
 

@@ -75,7 +75,7 @@ def test_figure_9_a_ramp_that_misses_zpd_costs_about_a_per_cent():
 
 def test_figure_10_the_ramp_belongs_at_the_stationary_phase():
     signal = record(50.0, phase=PHASES["quadratic"])
-    assert ours(signal, zpd=50) > 1.5 * ours(signal)
+    assert ours(signal, zpd=50, ramp="linear") > 1.5 * ours(signal, ramp="linear")
 
 
 def test_more_points_before_zpd_help_a_quadratic_phase():

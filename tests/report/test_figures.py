@@ -41,7 +41,7 @@ def test_the_view_starts_on_the_bins_that_have_data():
 
 
 def test_every_check_has_a_meaning():
-    assert MEANINGS.keys() == gpufts.Recipe().to_dict(full=True)["quality"].keys()
+    assert MEANINGS.keys() == gpufts.Recipe().to_dict(full=True)["quality"].keys() | {"calibration_imaginary"}
 
 
 def test_a_large_result_fits_and_its_verdict_covers_every_channel(tmp_path):

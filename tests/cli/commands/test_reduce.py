@@ -19,7 +19,7 @@ def test_timelines_give_the_true_spectra(shell, observation):
     assert (spectra.apodization, spectra.scan_flux.shape[:2]) == ("hann", (2, 4))
     assert observation.errors(spectra).max() < 2e-5
     read, timed, checked, wrote = out.splitlines()
-    assert checked == "Passed 8 of 8 quality checks"
+    assert checked == "Passed 11 of 11 quality checks"
     assert read.startswith("Read obs.fits (observation, 2 channels x ")
     assert timed.startswith("Reduced in ")
     assert wrote.startswith("Wrote out.fits (spectra, 2 channels x ")
