@@ -101,7 +101,9 @@ def _check(sections: object) -> dict[str, dict[str, Any]]:
     for name, values in sections.items():
         if name not in SECTIONS:
             raise OptionError(f"unknown recipe section {name!r}; {suggestion(str(name), SECTIONS)}")
-        if stated := check_table(SECTIONS[name], values, prefix=f"{name}."):
+        stated, declared = check_table(SECTIONS[name], values, prefix=f"{name}."), keys(SECTIONS[name])
+        # Among words, None leaves the choice open. It must not pass for "none".
+        if stated := {key: v for key, v in stated.items() if v is not None or not declared[key].choices}:
             checked[name] = stated
     return checked
 

@@ -68,7 +68,7 @@ def test_the_misalignment_index_is_what_a_straight_phase_leaves():
     table = gpufts.reduce(rows, {"phase": {"method": "spline", "degree": 1}}).quality
     plain, inverted, rippled, turned = table["value"][table["metric"] == "asymmetry"]
     assert max(plain, inverted, turned) < 5e-3
-    assert 0.1 < rippled < 0.5  # the ripple's amplitude is 0.25 rad
+    assert 0.05 < rippled < np.tan(0.25)  # the ripple's amplitude, part of which a straight line follows
     assert table["passed"].all()
 
 

@@ -14,7 +14,9 @@ from gpufts.steps.phase.origin import check_origin
 from gpufts.steps.quality.non_linearity import non_linearity
 from gpufts.steps.zpd.locate import find, say_if_unplaced
 
-_MISPLACED = 0.1  # fringes, from which the burst's own centre decides the sign and not the calibrated ZPD
+# Fringes between the burst and the calibrated ZPD. From the first, the burst's own centre has a say in the sign; a
+# ripple in the phase moves it so far. From the second it decides alone, and the run warns.
+_DOUBTFUL, _MISPLACED = 0.1, 0.25
 
 
 def correct_phase(tile: Interferograms, plan: Plan) -> Interferograms:
@@ -23,7 +25,8 @@ def correct_phase(tile: Interferograms, plan: Plan) -> Interferograms:
     misplaced, has_phase = None, method not in ("none", "power")
     if tile.registered and plan.recipe.phase.zpd == "auto" and has_phase:
         checks += check_origin(tile, plan)
-        misplaced = xp.abs(checks[-1].values[..., None]) > _MISPLACED
+        offset = xp.abs(checks[-1].values[..., None])
+        misplaced = 0.5 * (cast(offset > _DOUBTFUL, offset) + cast(offset > _MISPLACED, offset))
     plan.once(say_if_unplaced)
     tile, dark = find(tile, plan)
     if dark is None:  # a calibrated source may be too faint to see, so only a dead record is named

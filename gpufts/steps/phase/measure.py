@@ -39,7 +39,7 @@ def measure(
     """The polynomial, continued outside the band, and then whatever it leaves.
 
     `segment` and `taper` are periods (channel, scan, sample) that start `fraction` of a sample before ZPD.
-    `misplaced` is None without a calibrated ZPD, and otherwise says where the burst is not there.
+    `misplaced` is None without a calibrated ZPD, and otherwise says how far the burst is not there, from 0 to 1.
     """
     xp, options, length = array_namespace(segment), plan.recipe.phase, segment.shape[-1]
     spectrum, untapered = rfft(segment * taper), rfft(segment)

@@ -13,13 +13,14 @@ _ALIKE = 0.7  # the correlation with the other scans, below which a scan is too 
 def kept_sign(fit: PhaseFit, real: Array, records: Records, misplaced: Array | None, alias: Array) -> Array:
     """0 or π for each scan, (channel, scan, 1), so that the phase is nearest zero where the signal is.
 
-    The phase counts from the burst's own centre. A calibrated origin serves instead, unless it is `misplaced`: a
-    faint burst's centre is far less certain. `real` is the corrected spectrum in band, (channel, scan, bin), and
+    The phase counts from the burst's own centre. A calibrated origin serves instead, as far as it is not
+    `misplaced`, from 0 to 1: a faint burst's centre is far less certain. `real` is the corrected spectrum in band, (channel, scan, bin), and
     `alias` is the `alias_phase` of the burst's centre.
     """
     xp, slope = array_namespace(real), math.tau * fit.delay * fit.centre
-    constant = fit.coefficients[..., :1] + (slope if misplaced is None else xp.where(misplaced, slope, 0.0))
-    return _agreed(real, xp.cos(constant - cast(alias, constant)), records)
+    constant = fit.coefficients[..., :1] - cast(alias, real)
+    share = 1.0 if misplaced is None else cast(misplaced, real)
+    return _agreed(real, share * xp.cos(constant + slope) + (1 - share) * xp.cos(constant), records)
 
 
 def positive_sign(real: Array, records: Records) -> Array:

@@ -8,6 +8,7 @@ from gpufts.steps.common.geometry import valid
 
 _LEAST_SYMMETRY = 0.6
 _LEAST_OVERLAP = 64  # samples
+_TALLER = 0.5  # what the tallest fringe adds to a place's symmetry
 _AS_GOOD = 0.95  # of the best symmetry
 
 
@@ -15,7 +16,8 @@ def symmetry_centres(signal: Array, records: Records) -> tuple[Array, Array]:
     """ZPD in samples, float64 (channel, scan) and NaN without one; and whether most places would do as well."""
     xp, samples = array_namespace(signal), signal.shape[-1]
     length, unit = fast_length(2 * samples), normalized(signal)
-    mirrored, inside = rfft(unit, length) ** 2, rfft(cast(valid(records, samples), signal), length)
+    spectrum = rfft(unit, length)
+    mirrored, inside = spectrum**2, rfft(cast(valid(records, samples), signal), length)
     # The envelope of the self-convolution, which a constant phase does not move. Its index is twice the place.
     match = xp.hypot(irfft(mirrored, length), irfft(1j * mirrored, length))
     overlap, energy = irfft(inside * inside, length), irfft(rfft(unit * unit, length) * inside, length)
@@ -23,6 +25,9 @@ def symmetry_centres(signal: Array, records: Records) -> tuple[Array, Array]:
     symmetry = xp.where(counted, divide(match, at_least(energy, 1e-4 * total(unit * unit))), 0.0)
     # A short overlap may match by chance, and of equal places the middle one gives the most on both sides.
     score = symmetry - 2 / xp.sqrt(at_least(overlap, 1.0))
+    # A few lines are also symmetric where some have their troughs, but lower there.
+    height = xp.hypot(*(irfft(each, 2 * length, length) for each in (spectrum, 1j * spectrum)))
+    score = score + _TALLER * normalized(height) * cast(counted, height)
     best = xp.argmax(score, axis=-1, keepdims=True)
     before, peak, after = (around(symmetry, best, 1, 1)[..., k] for k in range(3))
     move = clamp(divide(0.5 * (after - before), 2 * peak - before - after), -1.0, 1.0)

@@ -175,3 +175,8 @@ def test_spires_resolution_follows_the_scans_length(largest, spacing):
     assert np.diff(gpufts.reduce(observation).wavenumber) == pytest.approx(spacing)
     asked = gpufts.reduce(observation, {"transform": {"zero_fill": 1}})
     assert np.diff(asked.wavenumber) == pytest.approx(0.5 / largest, rel=0.1)
+
+
+def test_a_method_of_none_is_the_default_and_not_no_correction():
+    rows = stack(record(phase=lambda w: 1.2 + 0 * w))
+    assert error(gpufts.reduce(rows, {"phase": {"method": None}})) < 2e-3

@@ -28,6 +28,14 @@ def test_zpd_is_found_and_each_line_has_its_area(geometry, number, noise):
     assert not bench.failed(spectra)
 
 
+@pytest.mark.parametrize("number", [2, 3, 5, 8])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_few_lines_are_not_inverted_by_a_false_centre(number, seed):
+    centres, areas = lamp(number, seed)
+    spectra = bench.reduce(bench.lines(centres, areas))
+    np.testing.assert_allclose([bench.area(spectra, centre, 35) for centre in centres], areas, rtol=0.03)
+
+
 def test_each_scan_has_its_own_zpd():
     zpds = [480.3, 486.9, 471.5]
     spectra = bench.reduce(np.array([[bench.lines(*lamp(12, seed=1), (4500, zpd)) for zpd in zpds]]))
