@@ -4,11 +4,12 @@ CuPy checks no argument of a raw kernel and ignores strides, so whatever could m
 CuPy is imported only when a kernel is first compiled.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module, resources
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 from array_api_compat import is_cupy_array
@@ -16,43 +17,82 @@ from array_api_compat import is_cupy_array
 from gpufts.backend.native import C_TYPES
 from gpufts.model.arrays import Array, array_namespace
 
-# "real*" is an array in the kernel's precision, and "packed*" one that is also read `ALIGNMENT` bytes at a time.
-Kind: TypeAlias = Literal["real*", "packed*", "double*", "int64"]
-
 ALIGNMENT = 16
-BLOCK = 128  # threads, all along x
+WARP, BLOCK = 32, 128  # threads, all along x
 MAX_GRID = (2**31 - 1, 65535, 65535)  # CUDA's limits; the kernels stride over whatever lies beyond
 OPTIONS = ("--std=c++17",)
 
 
+_ELEMENTS = {"double": np.float64, "int64": np.int64, "int8": np.int8, "uint8": np.uint8, "bool": np.bool_}
+
+
 @dataclass(frozen=True)
 class Kernel:
-    """The entries `<name>_float` and `<name>_double` of a source file, and their parameters in order."""
+    """The entries `<name>_float` and `<name>_double` of a source file."""
 
     file: str
     name: str
-    parameters: dict[str, Kind]
+    # Such as "real* signal out, bool*? present, int64 rows, double scale". Arrays are "real*" or "complex*" in the
+    # kernel's precision, "double*", "int64*", "int8*", "uint8*" or "bool*". With "?", None is a null pointer.
+    # "packed*" is a real array that is also read `ALIGNMENT` bytes at a time.
+    signature: str
+
+    @cached_property
+    def parameters(self) -> dict[str, str]:
+        """Each one's kind, in order."""
+        groups = (group.split() for group in self.signature.split(","))
+        return {name: kind for kind, *names in groups for name in names}
 
 
-def sizes(names: str) -> dict[str, Kind]:
-    """Parameters of those names, parted by spaces, that are 64-bit integers."""
-    return dict.fromkeys(names.split(), "int64")
-
-
+@cache
 def source(file: str) -> str:
-    """The text of a file in `kernels/`."""
-    return (resources.files("gpufts.kernels") / file).read_text(encoding="utf-8")
+    """The text of a file in `kernels/` with its headers in it, since CuPy's cache would not see a header change."""
+    text = (resources.files("gpufts.kernels") / file).read_text(encoding="utf-8")
+    return re.sub(r'(?m)^#include "(.+)"$', lambda found: source(found[1]), text)
 
 
 def takes(array: Array) -> bool:
-    """Whether the CUDA kernels can work on this array."""
-    return is_cupy_array(array) and array.dtype in (np.float32, np.float64)
+    """Whether the CUDA kernels can work on this real or complex array."""
+    return is_cupy_array(array) and array.dtype.char in "fdFD"
 
 
-def empty(shape: tuple[int, ...], like: Array) -> Array:
-    """An output with the type of `like`, on its device."""
+def empty(shape: tuple[int, ...], like: Array, dtype: Any = None) -> Array:
+    """An output on the device of `like`, and by default in its type."""
     with _device(like):
-        return array_namespace(like).empty(shape, dtype=like.dtype)
+        return array_namespace(like).empty(shape, dtype=like.dtype if dtype is None else dtype)
+
+
+def real_type(like: Array) -> np.dtype[Any]:
+    """The real type of that array's precision."""
+    return np.dtype(like.dtype.char.lower())
+
+
+def complex_type(like: Array) -> np.dtype[Any]:
+    """The complex type of that array's precision."""
+    return np.dtype(like.dtype.char.upper())
+
+
+def fitted(array: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+    """An input in the shape and type that a kernel will read. It costs a launch unless it is so already."""
+    if array.shape != shape:
+        array = array_namespace(array).broadcast_to(array, shape)
+    with _device(array):
+        return array.astype(dtype, order="C", copy=False)
+
+
+def threads(items: int) -> tuple[int, int, int]:
+    """The extent of a launch that loops with `FOR_THREADS`."""
+    return items, 1, 1
+
+
+def warps(items: int) -> tuple[int, int, int]:
+    """The extent of a launch that loops with `FOR_WARPS`."""
+    return items * WARP, 1, 1
+
+
+def blocks(items: int) -> tuple[int, int, int]:
+    """The extent of a launch that loops with `FOR_BLOCKS`."""
+    return items * BLOCK, 1, 1
 
 
 def contiguous(array: Array, *, packed: bool = False) -> Array:
@@ -65,7 +105,7 @@ def contiguous(array: Array, *, packed: bool = False) -> Array:
         return array.copy(order="C")
 
 
-def launch(kernel: Kernel, extent: tuple[int, int, int], *arguments: Array | int) -> None:
+def launch(kernel: Kernel, extent: tuple[int, int, int], *arguments: Array | float | None) -> None:
     """Queue a kernel on the current stream of its first argument's device, in that argument's precision.
 
     `extent` is the number of items of work along the grid's x, y and z. Nothing waits for the result.
@@ -76,41 +116,51 @@ def launch(kernel: Kernel, extent: tuple[int, int, int], *arguments: Array | int
     first: Array = arguments[0]
     if not takes(first):
         raise TypeError(f"{name} works on CuPy arrays of float32 or float64")
-    checked = tuple(
-        _integer(f"{name}: {label}", value)
-        if kind == "int64"
-        else _array(f"{name}: {label}", value, kind, first)
-        for (label, kind), value in zip(parameters.items(), arguments, strict=True)
-    )
+    checked = []
+    for (label, kind), value in zip(parameters.items(), arguments, strict=True):
+        try:
+            checked.append(_argument(value, kind, first))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{name}: {label} {error}") from None
     if 0 in extent:  # CUDA refuses an empty grid
         return
-    blocks = (-(-extent[0] // BLOCK), *extent[1:])
-    grid = tuple(min(wanted, limit) for wanted, limit in zip(blocks, MAX_GRID, strict=True))
+    asked = (-(-extent[0] // BLOCK), *extent[1:])
+    grid = tuple(min(wanted, limit) for wanted, limit in zip(asked, MAX_GRID, strict=True))
     with _device(first):
-        _compiled(kernel.file, f"{name}_{C_TYPES[first.dtype.name]}")(grid, (BLOCK, 1, 1), checked)
+        _compiled(kernel.file, f"{name}_{C_TYPES[real_type(first).name]}")(
+            grid, (BLOCK, 1, 1), tuple(checked)
+        )
 
 
-def _integer(label: str, value: object) -> np.int64:
-    """A size in the width that the kernels declare: CuPy passes a NumPy scalar's own bytes."""
+def _argument(value: Any, kind: str, first: Array) -> Any:
+    """A value in the width that the kernels declare: CuPy passes a NumPy scalar's own bytes."""
+    if kind == "double":
+        if not isinstance(value, int | float | np.number):
+            raise TypeError(f"must be a number, not {type(value).__name__}")
+        return np.float64(value)
+    if kind != "int64":
+        return (
+            np.uint64(0) if value is None and kind.endswith("?") else _array(value, kind.rstrip("*?"), first)
+        )
     if isinstance(value, bool) or not isinstance(value, int | np.integer):
-        raise TypeError(f"{label} must be an integer, not {type(value).__name__}")
+        raise TypeError(f"must be an integer, not {type(value).__name__}")
     if not 0 <= int(value) < 2**63:
-        raise ValueError(f"{label} must be from 0 to 2**63 - 1, not {value}")
+        raise ValueError(f"must be from 0 to 2**63 - 1, not {value}")
     return np.int64(value)
 
 
-def _array(label: str, array: Array, kind: Kind, first: Array) -> Array:
-    dtype = np.dtype(np.float64) if kind == "double*" else first.dtype
+def _array(array: Array, element: str, first: Array) -> Array:
+    dtype = _ELEMENTS.get(element) or (complex_type if element == "complex" else real_type)(first)
     if not is_cupy_array(array):
-        raise TypeError(f"{label} must be a CuPy array, not {type(array).__name__}")
+        raise TypeError(f"must be a CuPy array, not {type(array).__name__}")
     if array.dtype != dtype:
-        raise TypeError(f"{label} must be {dtype}, not {array.dtype}")
+        raise TypeError(f"must be {np.dtype(dtype)}, not {array.dtype}")
     if _device(array) != _device(first):
-        raise ValueError(f"{label} is on {_device(array)}, but the kernel runs on {_device(first)}")
+        raise ValueError(f"is on {_device(array)}, but the kernel runs on {_device(first)}")
     if not array.flags.c_contiguous:
-        raise ValueError(f"{label} must be C-contiguous")
-    if kind == "packed*" and _address(array) % ALIGNMENT:
-        raise ValueError(f"{label} must be aligned to {ALIGNMENT} bytes")
+        raise ValueError("must be C-contiguous")
+    if element == "packed" and _address(array) % ALIGNMENT:
+        raise ValueError(f"must be aligned to {ALIGNMENT} bytes")
     return array
 
 

@@ -55,11 +55,14 @@ def parameters(ptx):
     return {name: re.findall(r"\.param\s+\.(\w+)", listed) for name, listed in entries}
 
 
-def launched(name):
-    """What the launcher passes to each of a kernel's entries."""
-    types = {"real*": "u64", "packed*": "u64", "double*": "u64", "int64": "u64"}
-    passed = [types[kind] for kind in KERNELS[name].parameters.values()]
-    return {f"{name}_{real}": passed for real in ("float", "double")}
+def launched(file):
+    """What the launcher passes to each entry of a file."""
+    return {
+        f"{name}_{real}": ["f64" if kind == "double" else "u64" for kind in kernel.parameters.values()]
+        for name, kernel in KERNELS.items()
+        for real in ("float", "double")
+        if kernel.file == file
+    }
 
 
 def test_every_source_is_declared():
@@ -67,12 +70,13 @@ def test_every_source_is_declared():
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
-@pytest.mark.parametrize("name", KERNELS)
+@pytest.mark.parametrize("name", sorted(SOURCES))
 def test_kernel_stays_in_registers_and_takes_what_the_launcher_passes(name, architecture):
-    ptx, log = compiled(cuda.source(KERNELS[name].file), architecture)
+    ptx, log = compiled(cuda.source(name), architecture)
     assert "warning" not in log
     assert parameters(ptx) == launched(name)
-    assert local_bytes(log) == dict.fromkeys(launched(name), (0, 0, 0))
+    assert local_bytes(log).keys() >= launched(name).keys()
+    assert set(local_bytes(log).values()) == {(0, 0, 0)}
     assert max(map(int, re.findall(r"Used (\d+) registers", log))) * cuda.BLOCK <= REGISTERS_OF_A_BLOCK
 
 
@@ -88,12 +92,12 @@ def test_a_stack_frame_and_a_narrow_parameter_are_seen():
     assert local_bytes(log)["faulty"][0] >= 512 * 4
 
 
-@pytest.mark.parametrize("name", KERNELS)
+@pytest.mark.parametrize("name", sorted(SOURCES))
 def test_source_passes_plain_nvcc(name, tmp_path):
     if not shutil.which("nvcc"):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("nvcc is not on the PATH")
     output = tmp_path / "kernel.ptx"
-    command = ["nvcc", "-ptx", str(SOURCES[KERNELS[name].file]), "-o", str(output)]
+    command = ["nvcc", "-ptx", str(SOURCES[name]), "-o", str(output)]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     assert parameters(output.read_text()) == launched(name)

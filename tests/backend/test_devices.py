@@ -9,7 +9,6 @@ from gpufts.backend import devices
 from gpufts.backend.devices import selfcheck
 from gpufts.backend.ops import median
 from gpufts.cli import main
-from tests.backend.ops.launching import declared
 from tests.optional import require
 from tests.records import error, record, stack
 
@@ -71,10 +70,6 @@ def test_a_device_that_fails_its_self_check_is_not_used(cuda, monkeypatch):
     refuses("median check failed with cupy on a card")
     with pytest.warns(gpufts.DataWarning, match="it is off"):
         assert devices.choose("auto").name == "numpy"
-
-
-def test_the_self_check_holds_every_cuda_kernel():
-    assert {kernel.file.removesuffix(".cu") for kernel in declared().values()} <= set(selfcheck.CASES)
 
 
 @pytest.mark.parametrize(

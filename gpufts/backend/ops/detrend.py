@@ -2,14 +2,20 @@
 
 import numpy as np
 
-from gpufts.backend import native
+from gpufts.backend import cuda, native
+from gpufts.backend.twins import detrend as twin
 from gpufts.model.arrays import Array, array_namespace
 
 _MOST_TERMS = 11
 
 
 def detrend(signal: Array, solver: Array, basis: Array) -> Array:
-    """(..., sample) less its fit. `solver` turns a row into the amounts of `basis`; both are (term, sample)."""
+    """(..., sample) less its fit. `solver` turns a row into the amounts of `basis`; both are (term, sample).
+
+    The basis must span a constant.
+    """
+    if cuda.takes(signal) and basis.shape[0] <= _MOST_TERMS:
+        return twin.detrend(signal, solver, basis)
     if not native.takes(signal) or basis.shape[0] > _MOST_TERMS:
         return definition(signal, solver, basis)
     terms, samples = basis.shape[0], signal.shape[-1]

@@ -6,9 +6,7 @@ from gpufts.backend import cuda, native
 from gpufts.backend.extras import at_least, pad, surely
 from gpufts.model.arrays import Array, array_namespace
 
-KERNEL = cuda.Kernel(
-    "median.cu", "scan_median", {"values": "real*", "out": "real*", **cuda.sizes("channels scans samples")}
-)
+KERNEL = cuda.Kernel("median.cu", "scan_median", "real* values out, int64 channels scans samples")
 
 
 def median(values: Array) -> Array:

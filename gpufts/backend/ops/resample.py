@@ -12,14 +12,8 @@ _CHUNK, _WINDOWS = 2**15, 2**11
 KERNEL = cuda.Kernel(
     "resample.cu",
     "resample",
-    {
-        "signal": "real*",
-        "clock": "double*",
-        "placement": "double*",
-        "table": "packed*",
-        "out": "real*",
-        **cuda.sizes("channels samples scans knots phases taps outputs"),
-    },
+    "real* signal, double* clock placement, packed* table, real* out, "
+    "int64 channels samples scans knots phases taps outputs",
 )
 
 

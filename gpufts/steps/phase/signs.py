@@ -13,9 +13,9 @@ _ALIKE = 0.7  # the correlation with the other scans, below which a scan is too 
 def kept_sign(fit: PhaseFit, real: Array, records: Records, misplaced: Array | None, alias: Array) -> Array:
     """0 or π for each scan, (channel, scan, 1), so that the phase is nearest zero where the signal is.
 
-    The phase counts from the burst's own centre. A calibrated origin serves instead, as far as it is not
-    `misplaced`, from 0 to 1: a faint burst's centre is far less certain. `real` is the corrected spectrum in band, (channel, scan, bin), and
-    `alias` is the `alias_phase` of the burst's centre.
+    The phase counts from the burst's own centre. A faint burst's centre is uncertain, so a calibrated origin serves
+    instead, as far as it is not `misplaced` (from 0 to 1). `real` is the corrected spectrum in band, (channel, scan,
+    bin), and `alias` is the `alias_phase` of the burst's centre.
     """
     xp, slope = array_namespace(real), math.tau * fit.delay * fit.centre
     constant = fit.coefficients[..., :1] - cast(alias, real)

@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from gpufts.backend import cuda, ops
+from gpufts.backend import cuda, ops, twins
 
 FAR = 2**31 - 3  # a channel so late that its offset in every array is beyond an unsigned index
 
@@ -30,7 +30,11 @@ def as_far(array):
 
 def declared():
     """Every CUDA kernel that an operation declares, by its name."""
-    modules = [import_module(f"{ops.__name__}.{each.name}") for each in pkgutil.iter_modules(ops.__path__)]
+    modules = [
+        import_module(f"{package.__name__}.{each.name}")
+        for package in (ops, twins)
+        for each in pkgutil.iter_modules(package.__path__)
+    ]
     return {
         each.name: each
         for module in modules
