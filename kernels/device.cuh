@@ -9,8 +9,8 @@ using Index = long long;
 #define IN_BOTH_PRECISIONS(ENTRIES) ENTRIES(float) ENTRIES(double)
 
 constexpr int WARP = 32, BLOCK = 128, WARPS = BLOCK / WARP;  // BLOCK is that of gpufts/backend/cuda.py
-constexpr unsigned ALL_LANES = 0xffffffffu;
-constexpr double PI = 3.14159265358979323846;
+[[maybe_unused]] constexpr unsigned ALL_LANES = 0xffffffffu;
+[[maybe_unused]] constexpr double PI = 3.14159265358979323846;
 
 // Items of work that go to a thread, a warp or a block each, along the grid's x.
 #define FOR_THREADS(i, n) \
