@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufts.backend import native
+from gpufts.backend import cuda, native
 from gpufts.backend.extras import (
     angle,
+    at_least,
     block_mean,
     blocks,
     cast,
@@ -18,6 +19,7 @@ from gpufts.backend.extras import (
     wrapped,
 )
 from gpufts.backend.gaps import bridged
+from gpufts.backend.twins import branches as twin
 from gpufts.model.arrays import Array, array_namespace
 
 SIGNIFICANT = 16.0  # times the quietest block's power, which is about half of the noise's
@@ -66,12 +68,28 @@ def leftover(imaginary: Array, rough: Array, strength: Array, quiet: Array, gain
     return xp.sqrt(xp.concat([*largest, noise], axis=-1))
 
 
+def excess(left: Array, weight: Array, sigmas: float, harmless: float) -> tuple[Array, Array]:
+    """Two measures (channel, scan) of a `leftover`'s imaginary part. They are NaN without light or `weight`.
+
+    The first is what exceeds so many `sigmas` of noise, over the peak. The second is all of it, over that noise plus
+    the `harmless` share of the peak.
+    """
+    if cuda.takes(left):
+        return twin.excess(left, weight, sigmas, harmless)
+    xp, peak, largest, noise = array_namespace(left), left[..., 0], left[..., 1], sigmas * left[..., 2]
+    lit = (weight > 0) & (peak > 0)
+    index, over = divide(at_least(largest - noise, 0.0), peak), divide(largest, noise + harmless * peak)
+    return xp.where(lit, index, xp.nan), xp.where(lit, over, xp.nan)
+
+
 def phases(spectrum: Array, sampling: Sampling, reference: Array | None = None) -> tuple[Array, Array]:
     """The phase of each bin, and the `leftover` of its removal from a spectrum that is twice as sharp.
 
     Where a bin is lost in the noise, its phase is interpolated. Otherwise it lies within π/2 of the `reference`
     phasor. Without one, each bin becomes positive, unless the spectrum clearly changes its sign.
     """
+    if reference is None and cuda.takes(spectrum) and spectrum.shape[-1] <= twin.MOST_BINS:
+        return twin.phases(spectrum, *sampling)
     if reference is not None or not native.takes_complex(spectrum):
         return definition(spectrum, sampling, reference)
     out, left = (
