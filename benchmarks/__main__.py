@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import contenders, targets, workloads
+from benchmarks.tables import markdown
 from gpufts.backend import native
 
 PACKAGES = ("gpufts", "numpy", "scipy", "torch", "orange-spectroscopy", "spectrochempy")
@@ -40,11 +41,6 @@ def race(workload, **turns):
 def identical(one, other):
     arrays = [name for name in ("flux", "error", "scan_flux") if getattr(one, name) is not None]
     return all(np.array_equal(getattr(one, name), getattr(other, name), equal_nan=True) for name in arrays)
-
-
-def markdown(header, rows):
-    lines = [f"| {' | '.join(row)} |" for row in (header, *rows)]
-    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
 
 
 def versions():

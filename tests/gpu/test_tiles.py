@@ -71,6 +71,56 @@ def test_an_abandoned_download_does_not_land_in_the_next_upload(cupy, end):
     np.testing.assert_array_equal(backend.send(ones).get(), ones)
 
 
+def test_copies_have_streams_of_their_own_and_each_stream_waits_for_the_last(cupy, monkeypatch):
+    """The software device has one queue, so it cannot show a missing wait by itself."""
+    from gpufts.backend.devices import cuda
+
+    calls, backend = [], devices.choose("cupy")
+
+    class Stream(cupy.cuda.Stream):
+        def record(self, event=None):
+            calls.append(("marks", self.name, event := super().record(event)))
+            return event
+
+        def wait_event(self, event):
+            calls.append(("awaits", self.name, event))
+            super().wait_event(event)
+
+    up, work, down = streams = [Stream(non_blocking=True) for _ in range(3)]
+    for stream, name in zip(streams, ("up", "work", "down"), strict=True):
+        stream.name = name
+    monkeypatch.setattr(cuda, "_copy_streams", lambda device: (up, down))
+    with work, (backend := cuda.Cupy(backend.number)).active():
+        assert backend.fetch([2 * backend.send(np.arange(3.0))])()[0].tolist() == [0, 2, 4]
+    marked = {event: name for what, name, event in calls if what == "marks"}
+    waits = [(name, marked[event]) for what, name, event in calls if what == "awaits"]
+    assert waits == [("work", "up"), ("down", "work")]
+
+
+def test_an_upload_is_not_reused_until_its_tile_has_arrived(cupy):
+    backend, values = devices.choose("cupy"), np.ones(12345, np.float32)
+    with backend.active():
+        first = backend.send(values)
+        address, arrived = first.data.ptr, backend.fetch([first + 1])
+        del first
+        assert backend.send(values).data.ptr != address
+        arrived()
+        assert backend.send(values).data.ptr == address
+
+
+def test_results_keep_their_pinned_buffers_only_up_to_a_limit(product, monkeypatch):
+    from gpufts.backend.devices import cuda
+
+    lent = gpufts.reduce(product, backend="cupy")
+    monkeypatch.setattr(cuda, "_MOST_LENT", lent.flux.nbytes)
+    copied = gpufts.reduce(product, backend="cupy")
+    assert (lent.flux.flags.owndata, copied.flux.flags.owndata) == (False, True)
+    gpufts.reduce(stack(3 * product.signal[:, 0]), backend="cupy")
+    for spectra in (lent, copied):
+        assert_true(spectra)
+        assert all(array.flags.writeable for array in (spectra.flux, *spectra.records.arrays().values()))
+
+
 def test_a_callers_stream_is_used(cupy, product):
     with cupy.cuda.Stream(non_blocking=True):
         assert_true(gpufts.reduce(product, backend="cupy", memory=room_for(product, 4)))

@@ -2,23 +2,52 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
+from weakref import WeakValueDictionary
 
 import cupy
 import cupyx
+import numpy as np
 from array_api_compat import is_cupy_array
 
+from gpufts.backend import tables
 from gpufts.backend.devices.host import Backend
 from gpufts.model.arrays import Array, HostArray, to_host
 
+_MOST_LENT = 2**30  # bytes of pinned memory that results may hold: the system cannot page it out
+_lent: WeakValueDictionary[int, HostArray] = WeakValueDictionary()
+
+
+@cache
+def _copy_streams(device: int) -> tuple[cupy.cuda.Stream, cupy.cuda.Stream]:
+    """For uploads and for downloads. They last, since CuPy's pool keeps its free memory by stream."""
+    with cupy.cuda.Device(device):
+        return cupy.cuda.Stream(non_blocking=True), cupy.cuda.Stream(non_blocking=True)
+
+
+def _without_repeats(array: Array) -> Array:
+    """One value for an array that only repeats it, as a single scan's errors do."""
+    return array[(slice(1),) * array.ndim] if array.size and not any(array.strides) else array
+
+
+def _mark(stream: cupy.cuda.Stream) -> cupy.cuda.Event:
+    return stream.record(cupy.cuda.Event(disable_timing=True))
+
 
 class Cupy(Backend):
-    """One CUDA device. All work is queued on its current stream."""
+    """One CUDA device. Work is queued on its current stream, and copies on two others, so that all three overlap.
+
+    The pool gives freed memory to the next array of the same stream at once. So whatever two streams touch is held
+    here until its tile has arrived on the host.
+    """
 
     name = "cupy"
     threaded = False
 
     def __init__(self, number: int) -> None:
         self.number = number
+        self._up, self._down = _copy_streams(number)
+        self._held: list[list[Array]] = [[]]  # for each tile that is under way, and then for the next
         self.description = f"cupy on {cupy.cuda.runtime.getDeviceProperties(number)['name'].decode()}"
 
     def holds(self, array: Array) -> bool:
@@ -29,33 +58,55 @@ class Cupy(Backend):
         # A new buffer each time: the copy does not block, and CuPy keeps its source alive until it ends.
         pinned = cupyx.empty_pinned(source.shape, dtype=source.dtype.newbyteorder("="))
         pinned[...] = source
-        return cupy.asarray(pinned)
+        with self._up:
+            sent = cupy.asarray(pinned)
+        cupy.cuda.get_current_stream().wait_event(_mark(self._up))
+        self._held[-1].append(sent)
+        return sent
 
     def fetch(self, arrays: Sequence[Array]) -> Callable[[], list[HostArray]]:
-        pinned = [cupyx.empty_pinned(array.shape, dtype=array.dtype) for array in arrays]
-        for array, buffer in zip(arrays, pinned, strict=True):
-            cupy.ascontiguousarray(array).get(out=buffer, blocking=False)
-        arrived = cupy.cuda.Event(disable_timing=True)
-        arrived.record()
+        shapes, held = [array.shape for array in arrays], self._held[-1]
+        compact = [cupy.ascontiguousarray(_without_repeats(array)) for array in arrays]
+        pinned = [cupyx.empty_pinned(array.shape, dtype=array.dtype) for array in compact]
+        held += compact
+        self._held.append([])
+        self._down.wait_event(_mark(cupy.cuda.get_current_stream()))
+        for array, buffer in zip(compact, pinned, strict=True):
+            array.get(stream=self._down, out=buffer, blocking=False)
+        arrived = _mark(self._down)
 
         def wait() -> list[HostArray]:
             arrived.synchronize()
-            return pinned
+            self._held = [each for each in self._held if each is not held]
+            held.clear()
+            return [
+                buffer if buffer.shape == shape else np.broadcast_to(buffer, shape)
+                for buffer, shape in zip(pinned, shapes, strict=True)
+            ]
 
         return wait
+
+    def lends(self, fetched: Sequence[HostArray]) -> bool:
+        fetched = [array for array in fetched if any(array.strides)]
+        if sum(array.nbytes for array in (*_lent.values(), *fetched)) > _MOST_LENT:
+            return False
+        _lent.update({id(array): array for array in fetched})
+        return True
 
     @contextmanager
     def active(self) -> Iterator[None]:
         with cupy.cuda.Device(self.number):
             try:
                 yield
-            except BaseException:
-                self._drain()
-                raise
+            finally:
+                if any(self._held):
+                    self._drain()
 
     def _drain(self) -> None:
-        """Let abandoned downloads end. Their pinned buffers are free again, and the next upload may take one."""
-        cupy.cuda.get_current_stream().synchronize()
+        """Let abandoned copies end. Their buffers are free again, and the next upload may take one."""
+        for stream in (self._up, cupy.cuda.get_current_stream(), self._down):
+            stream.synchronize()
+        self._held = [[]]
 
     def free_memory(self) -> int:
         pool = cupy.get_default_memory_pool()
@@ -81,5 +132,6 @@ class Cupy(Backend):
 
     def release(self) -> None:
         self._drain()
+        tables.forget()
         cupy.fft.config.get_plan_cache().clear()
         cupy.get_default_memory_pool().free_all_blocks()

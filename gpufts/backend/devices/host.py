@@ -28,6 +28,10 @@ class Backend:
         """Start arrays on their way to the host. The function that comes back waits for them."""
         return lambda: [to_host(array) for array in arrays]
 
+    def lends(self, fetched: Sequence[HostArray]) -> bool:
+        """Whether a result may keep what `fetch` gave, and so needs no copy of it."""
+        return False
+
     def active(self) -> AbstractContextManager[Any]:
         """A context in which work goes to this backend's device."""
         return nullcontext()

@@ -100,11 +100,19 @@ class Job:
         arrived = self.backend.fetch([*arrays_of(tile), *axis])
 
         def collect() -> int:
-            parts = iter(beside(array, like) for array in arrived())
+            fetched = arrived()
+            parts = iter(beside(array, like) for array in fetched)
             home = map_arrays(tile, lambda _: next(parts))
             if isinstance(home, Spectra):
                 home = replace(home, wavenumber=array_namespace(like).asarray(next(parts), copy=True))
-            return self.store(start, home)
+            is_whole = len(home.channels) == self.channels.size and self.scratch is None
+            if not (is_whole and isinstance(home.data, np.ndarray) and self.backend.lends(fetched)):
+                return self.store(start, home)
+            self.result = map_arrays(
+                home, lambda array: array if _is_constant(array) else np.require(array, None, "W")
+            )
+            self._count(home)
+            return start
 
         return collect
 
@@ -114,11 +122,14 @@ class Job:
         for output, part in zip(self._room(tile, parts), parts, strict=True):
             if not _is_constant(output):
                 output[start : start + part.shape[0], ...] = part
+        self._count(tile)
+        return start
+
+    def _count(self, tile: Product) -> None:
         with self._lock:
             self._stored += len(tile.channels)
             if self.progress:
                 self.progress(min(self._stored, self.channels.size), self.channels.size)
-        return start
 
     def labelled(self) -> Product:
         """The result, once every tile is stored."""

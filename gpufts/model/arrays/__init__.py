@@ -1,5 +1,7 @@
 """Arrays of any library, and the one way that they reach the host."""
 
+from functools import cache
+from importlib import import_module
 from typing import Any, TypeAlias
 
 import array_api_compat
@@ -16,7 +18,15 @@ HostArray: TypeAlias = NDArray[Any]
 def array_namespace(array: Array) -> Any:
     """The array's functions. NumPy's own meet the standard, and are quicker to find and to import."""
     is_numpy = type(array) is np.ndarray or isinstance(array, LazyArray)
-    return np if is_numpy else array_api_compat.array_namespace(array)
+    if is_numpy:
+        return np
+    return _cupy_namespace() if is_cupy_array(array) else array_api_compat.array_namespace(array)
+
+
+@cache
+def _cupy_namespace() -> Any:
+    """The general search takes as long as a launch."""
+    return import_module("array_api_compat.cupy")
 
 
 def to_host(array: Array) -> HostArray:

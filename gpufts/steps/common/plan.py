@@ -4,12 +4,14 @@ import threading
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
 from itertools import compress
+from types import FunctionType
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
 from array_api_compat import device
 
+from gpufts.backend.tables import table
 from gpufts.model.arrays import Array, HostArray, beside
 from gpufts.model.channels import P, select
 from gpufts.model.errors import InputError, OptionError
@@ -79,8 +81,14 @@ class Plan:
     def constant(
         self, like: Array, dtype: Any, function: Callable[..., HostArray], *arguments: Hashable
     ) -> Array:
-        """`function(*arguments)`, computed on the host and sent beside `like` on first use."""
+        """`function(*arguments)`, computed on the host and sent beside `like` on first use.
+
+        A plain function of numbers and words cannot depend on the data, so later plans share its result.
+        """
         key = (function, arguments, type(like), str(device(like)), str(dtype))
+        sizes = [each for each in arguments if isinstance(each, int | float | str)]
+        if isinstance(function, FunctionType) and not function.__closure__ and len(sizes) == len(arguments):
+            return self._remember(key, lambda: table(like, dtype, function, *sizes))
         return self._remember(key, lambda: beside(function(*arguments), like, dtype))
 
     def sent(

@@ -1,6 +1,6 @@
 """The `non_linearity` check. A detector's square term puts a copy of the squared burst below the band.
 
-It is a property of the detector, so it is measured on the host, on a few channels that stand for all.
+It is a property of the detector, so it is measured on the host, on a few bright channels that stand for all.
 """
 
 import numpy as np
@@ -8,13 +8,14 @@ import numpy as np
 from gpufts.backend.extras import around
 from gpufts.backend.ops import bursts
 from gpufts.model.arrays import HostArray
+from gpufts.model.channels import select
 from gpufts.model.products import Interferograms
 from gpufts.model.quality import Check
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.zpd.sample import burst_width, few, is_line_source
 
 _HALF_WIDTHS = 4  # of the burst
-_MOST_SCANS = 16
+_MOST_CHANNELS, _MOST_SCANS = 3, 16
 _BAND = 0.2  # of the peak, where the band begins
 _FEWEST_BINS = 4
 _EXPLAINED = 0.9  # the share of what lies below the band that must be the square
@@ -27,6 +28,7 @@ def non_linearity(plan: Plan) -> tuple[Check, ...]:
     if not isinstance(whole, Interferograms) or plan.recipe.linearity.polynomial or plan.once(is_line_source):
         return ()
     some, width = plan.once(few), plan.once(burst_width)
+    some = select(some, np.sort(np.argsort(np.abs(some.signal).max(axis=(1, 2)))[-_MOST_CHANNELS:]))
     centres = bursts.burst_centres(some.signal, some.records, width)
     reach = np.minimum(centres - some.records.first, some.records.last - centres)
     found = []
