@@ -107,7 +107,16 @@ def around(array: Array, centre: Array, before: int, after: int, sense: Array | 
 
     `centre` and `sense` are int64 (..., 1). Where `sense` is −1, the row is read backwards.
     """
-    xp = array_namespace(array)
+    xp, size = array_namespace(array), before + after + 1
+    is_plain = sense is None and centre.shape[:-1] == array.shape[:-1]
+    if (
+        is_plain
+        and isinstance(array, np.ndarray)
+        and surely((centre >= before) & (centre + after < array.shape[-1]))
+    ):
+        # Whole windows are copied at once, which spares NumPy an index for each sample.
+        rows = np.indices(array.shape[:-1], sparse=True)
+        return np.lib.stride_tricks.sliding_window_view(array, size, axis=-1)[*rows, centre[..., 0] - before]
     offsets = count(-before, after + 1, centre)
     wanted = centre + (offsets if sense is None else sense * offsets)
     index = clamp(wanted, 0, array.shape[-1] - 1)

@@ -4,6 +4,7 @@ import platform
 import time
 from collections.abc import Callable, Iterator
 from importlib import metadata
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from gpufts.backend import devices, native
 from gpufts.backend.devices import selfcheck
 from gpufts.engine.reduction import reduce
 from gpufts.model.errors import BackendError
+from gpufts.model.products import Interferograms, Product
 from gpufts.model.version import VERSION
-from gpufts.simulate import simulate
+from gpufts.simulate import Simulation, simulate
 
 _PACKAGES = ("numpy", "scipy", "array-api-compat", "cupy", "cupy-cuda12x", "cupy-cuda13x", "torch")
 _AGREEMENT = 1e-5
+_LIT = 0.05  # of the peak. In darker bins, rounding decides the phase
 _COPY_BYTES = 2**25
 _ROUNDS = 3
 
@@ -46,9 +49,9 @@ def findings() -> Iterator[str]:
             yield f"  {case}: {f'FAILED, {outcome.fault}' if outcome.fault else f'ok, off by {errors}'}"
         if works and not backend.threaded:
             yield f"  copies: {_attempt(_copies, backend)}"
-    yield "\nA small reduction, timed after a first run. Errors are shares of the peak:"
-    job = _SmallJob()
-    yield from (f"  {name}: {_attempt(job.run, name)}" for name in working)
+    yield "\nSmall reductions, timed after a first run. Errors are shares of the peak:"
+    for title, job in small_jobs().items():
+        yield from (f"  {title}, {name}: {_attempt(job.run, name)}" for name in working)
 
 
 def _attempt(function: Callable[..., str], argument: object) -> str:
@@ -78,21 +81,34 @@ def _copies(backend: devices.Backend) -> str:
     return f"{values.size / up / 1e9:.1f} GB/s to the device, {values.size / down / 1e9:.1f} GB/s back"
 
 
-class _SmallJob:
-    """One simulation, which each backend reduces and compares with the truth and with the first backend."""
+class SmallJob:
+    """A reduction that each backend runs, and compares with the truth and with the first backend."""
 
-    def __init__(self) -> None:
-        self.simulation = simulate(channels=("SLWC3", "SSWD4"), opd_range=(-0.6, 2.2), phase_curvature=0.3)
+    def __init__(self, simulation: Simulation, product: Product, recipe: dict[str, Any]) -> None:
+        self.simulation, self.product, self.recipe = simulation, product, recipe
         self.fluxes: dict[str, np.ndarray] = {}
 
     def run(self, backend: str) -> str:
-        observation, recipe = self.simulation.observation, {"apodization": {"function": "hann"}}
-        spectra = reduce(observation, recipe, backend=backend)
-        seconds = _seconds(lambda: reduce(observation, recipe, backend=backend))
+        """Its time and its errors on that backend."""
+        spectra = reduce(self.product, self.recipe, backend=backend)
+        seconds = _seconds(lambda: reduce(self.product, self.recipe, backend=backend))
         self.fluxes[backend] = spectra.flux
         name, first = next(iter(self.fluxes.items()))
-        apart = abs(spectra.flux - first).max() / abs(first).max()
+        apart = abs(spectra.flux - first)[first > _LIT * first.max()].max() / first.max()
         return (
             f"{1000 * seconds:.0f} ms, {self.simulation.errors(spectra).max():.1e} from the truth, "
             f"{apart:.1e} from {name}{'' if apart <= _AGREEMENT else ', which is TOO FAR'}"
         )
+
+
+def small_jobs() -> dict[str, SmallJob]:
+    """Between them, they take the CUDA kernels along both of the usual ways."""
+    simulation = simulate(channels=("SLWC3", "SSWD4"), opd_range=(-0.6, 2.2), phase_curvature=0.3, scans=6)
+    recipe = {"apodization": {"function": "hann"}}
+    resampled = reduce(simulation.observation, backend="numpy", until="resample")
+    assert isinstance(resampled, Interferograms)
+    plain = Interferograms.from_array(resampled.signal, resampled.step, channels=resampled.channels)
+    return {
+        "timelines by Forman's method": SmallJob(simulation, simulation.observation, recipe),
+        "interferograms by Mertz's": SmallJob(simulation, plain, recipe),
+    }
