@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpufts.backend import native
+from gpufts.backend import cuda, native
 from gpufts.backend.extras import (
     around,
     at_least,
@@ -18,6 +18,7 @@ from gpufts.backend.extras import (
     sign,
     total,
 )
+from gpufts.backend.twins import bursts as twin
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Records
 
@@ -58,6 +59,8 @@ def burst_centres(signal: Array, records: Records, half_width: int) -> Array:
     It is the centroid of the tapered burst's energy, which equals the power-weighted slope of the
     phase. Unlike the tallest sample, it does not move with a constant phase.
     """
+    if cuda.takes(signal):
+        return twin.burst_centres(signal, records, half_width)
     if not native.takes(signal):
         return definition(signal, records, half_width)
     out = np.empty(signal.shape[:-1])

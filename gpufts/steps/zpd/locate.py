@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpufts.backend import cuda
 from gpufts.backend.extras import cast, surely
 from gpufts.backend.ops import bursts
+from gpufts.backend.twins import bursts as twin
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.errors import warn
 from gpufts.model.products import Interferograms, Records
@@ -36,16 +38,13 @@ def find(tile: Interferograms, plan: Plan) -> tuple[Interferograms, Array | None
     """
     records, stated = tile.records, plan.recipe.phase.zpd
     xp, dark = array_namespace(records.zpd), None
-    middle = xp.floor(0.5 * cast(records.first + records.last + 1, records.zpd))
     if not tile.registered:
         found, dark_scans = _measured(tile, plan)
-        dark, usual = xp.isnan(found) | dark_scans, middle
-        if not surely(~dark) and not np.isnan(place := plan.once(_usual_zpd)):
-            usual = xp.where(
-                (cast(records.first, middle) < place) & (place < cast(records.last, middle)), place, middle
-            )
-        found = xp.where(xp.isnan(records.zpd), xp.where(xp.isnan(found), usual, found), records.zpd)
-        records = replace(records, weight=records.weight * cast(~dark_scans, records.weight))
+        all_seen = isinstance(found, np.ndarray) and not np.isnan(found).any()
+        found, dark = placed(found, records, np.nan if all_seen else plan.once(_usual_zpd))
+        if dark_scans is not None:
+            dark = dark | dark_scans
+            records = replace(records, weight=records.weight * cast(~dark_scans, records.weight))
     elif stated == "auto":
         if plan.symmetric or plan.phase_method in ("none", "power"):
             return tile, None
@@ -53,13 +52,32 @@ def find(tile: Interferograms, plan: Plan) -> tuple[Interferograms, Array | None
         found = bursts.burst_centres(guide, records, plan.once(burst_width))
         # The calibration is trusted over a "burst" that is far from it.
         found = xp.where(xp.abs(found - records.zpd) < 0.5 * sides(records).short[..., 0], found, records.zpd)
-    if stated != "auto":
-        found = middle if stated == "centre" else plan.per_channel(tile, xp.float64, plan.once(stated_zpds))
+    if stated == "centre":
+        found = _middle(records)
+    elif stated != "auto":
+        found = plan.per_channel(tile, xp.float64, plan.once(stated_zpds))
     return replace(tile, records=replace(records, zpd=found), registered=False), dark
 
 
-def _measured(tile: Interferograms, plan: Plan) -> tuple[Array, Array]:
-    """Where each record's fringes peak, or NaN; and the scans that are dark beside their channel's others."""
+def placed(found: Array, records: Records, usual: float) -> tuple[Array, Array]:
+    """Each record's ZPD, and whether none was `found` in it. All arrays are (channel, scan).
+
+    The input's own ZPD goes first, then the one found, then the `usual` one if the record holds it, then the middle.
+    """
+    if cuda.takes(found):
+        return twin.placed(found, records, usual)
+    xp = array_namespace(found)
+    fits = (cast(records.first, found) < usual) & (usual < cast(records.last, found))
+    unseen, guess = xp.isnan(found), xp.where(fits, usual, _middle(records))
+    return xp.where(xp.isnan(records.zpd), xp.where(unseen, guess, found), records.zpd), unseen
+
+
+def _middle(records: Records) -> Array:
+    return array_namespace(records.zpd).floor(0.5 * cast(records.first + records.last + 1, records.zpd))
+
+
+def _measured(tile: Interferograms, plan: Plan) -> tuple[Array, Array | None]:
+    """Where each record's fringes peak, or NaN; and the scans that are dark beside their channel's others, if any."""
     xp, signal, records, width = (
         array_namespace(tile.signal),
         tile.signal,
@@ -69,13 +87,11 @@ def _measured(tile: Interferograms, plan: Plan) -> tuple[Array, Array]:
     found = bursts.burst_centres(signal, records, width)
     if plan.once(is_line_source):
         centres, anywhere = symmetry_centres(signal, records)
-        middle = xp.floor(0.5 * cast(records.first + records.last + 1, found))
         lit = xp.max(xp.abs(signal), axis=-1) > 0
         found = xp.where(xp.isnan(centres), found, centres)
-        found = xp.where(lit & (xp.isnan(found) | anywhere), middle, found)
-    unseen = xp.isnan(found)
-    if signal.shape[1] == 1 or surely(~unseen):
-        return found, xp.zeros_like(unseen)
+        found = xp.where(lit & (xp.isnan(found) | anywhere), _middle(records), found)
+    if signal.shape[1] == 1 or surely(~(unseen := xp.isnan(found))):
+        return found, None
     # Scans that are too faint to show a burst may show one together.
     means = direction_means(signal, records)
     pooled = to_scans(bursts.burst_centres(means, Records.whole(means), width)[..., None], records)[..., 0]
@@ -89,7 +105,7 @@ def _usual_zpd(plan: Plan) -> float:
     if not isinstance(plan.whole, Interferograms):
         return np.nan
     found, dark = _measured(plan.once(sample), plan)
-    found = found[~dark & ~np.isnan(found)]
+    found = found[~np.isnan(found) if dark is None else ~np.isnan(found) & ~dark]
     return float(np.median(found)) if found.size else np.nan
 
 
