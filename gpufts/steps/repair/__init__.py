@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from gpufts.model.arrays import array_namespace
 from gpufts.model.products import Observation
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.repair import clipping, drift, missing, spikes
@@ -17,7 +16,7 @@ def repair_timelines(tile: Observation, plan: Plan) -> Observation:
     if clock := plan.once(frames.mended):
         tile = missing.on_clock(tile, clock, plan)
     if plan.once(missing.has_gaps) or clock or (options.clipping and plan.once(clipping.leaves_gaps)):
-        tile = missing.bridge(tile, ~array_namespace(tile.signal).isfinite(tile.signal))
+        tile = missing.bridge(tile)
     if options.glitches:
         tile = spikes.remove(tile, plan)
     if options.drift:

@@ -5,9 +5,11 @@ from typing import cast
 
 import numpy as np
 
+from gpufts.backend import cuda
 from gpufts.backend.extras import count
 from gpufts.backend.gaps import bridged
-from gpufts.model.arrays import HostArray, array_namespace, to_host
+from gpufts.backend.twins import repair as twin
+from gpufts.model.arrays import Array, HostArray, array_namespace, to_host
 from gpufts.model.errors import warn
 from gpufts.model.products import Flag, Observation
 from gpufts.steps.common.flags import flagged, has
@@ -56,19 +58,28 @@ def leaves_gaps(plan: Plan) -> bool:
 
 def rebuild(tile: Observation, plan: Plan) -> Observation:
     """The tile with its patches in place and flagged. Runs that are too long become NaN."""
-    xp, (channels, samples) = array_namespace(tile.signal), tile.signal.shape
-    places = plan.per_channel(tile, xp.int64, cast(Patches, plan.once(patches)).places)
-    values = xp.reshape(
-        plan.per_channel(tile, tile.signal.dtype, cast(Patches, plan.once(patches)).values), (-1,)
-    )
+    table = cast(Patches, plan.once(patches))
+    places = plan.per_channel(tile, array_namespace(tile.signal).int64, table.places)
+    values = plan.per_channel(tile, tile.signal.dtype, table.values)
+    signal, flags = patched(tile.signal, tile.flags, places, values)
+    return replace(tile, signal=signal, flags=flags)
+
+
+def patched(signal: Array, flags: Array | None, places: Array, values: Array) -> tuple[Array, Array]:
+    """The (channel, sample) signal and its flags, with the `values` at their `places`, as in `Patches`."""
+    if cuda.takes(signal):
+        return twin.patched(signal, flags, places, values)
+    xp, (channels, samples) = array_namespace(signal), signal.shape
     # The array API has no scatter, so each sample looks itself up among the patches.
     starts = count(0, channels, places)[:, None] * (samples + 1)
     places, own = (xp.reshape(starts + each, (-1,)) for each in (places, count(0, samples, places)))
     slot = xp.searchsorted(places, own)
     clipped = xp.reshape(xp.take(places, slot) == own, (channels, samples))
-    signal = xp.where(clipped, xp.reshape(xp.take(values, slot), (channels, samples)), tile.signal)
-    flags = flagged(flagged(tile.flags, clipped, Flag.CLIPPED), clipped & xp.isfinite(signal), Flag.REPLACED)
-    return replace(tile, signal=signal, flags=flags)
+    patch = xp.take(xp.reshape(values, (-1,)), slot)
+    signal = xp.where(clipped, xp.reshape(patch, (channels, samples)), signal)
+    return signal, flagged(
+        flagged(flags, clipped, Flag.CLIPPED), clipped & xp.isfinite(signal), Flag.REPLACED
+    )
 
 
 def _rebuilt(plan: Plan, channel: int) -> tuple[HostArray, HostArray]:

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+from gpufts.backend import cuda
 from gpufts.backend.gaps import bridged
+from gpufts.backend.twins import repair as twin
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.errors import warn
 from gpufts.model.products import Flag, Observation
@@ -25,14 +27,29 @@ def on_clock(tile: Observation, clock: Frames, plan: Plan) -> Observation:
     xp = array_namespace(tile.signal)
     source = plan.sent(tile.signal, xp.int64, clock.source)
     lost = plan.sent(tile.signal, xp.bool, clock.lost)
-    signal = xp.take(tile.signal, source, axis=-1)
-    flags = (
-        xp.zeros_like(signal, dtype=xp.uint8) if tile.flags is None else xp.take(tile.flags, source, axis=-1)
-    )
-    return replace(tile, signal=signal, time=clock.time, flags=xp.where(lost, int(Flag.MISSING), flags))
+    signal, flags = reordered(tile.signal, tile.flags, source, lost)
+    return replace(tile, signal=signal, time=clock.time, flags=flags)
 
 
-def bridge(tile: Observation, unusable: Array) -> Observation:
-    """The tile with straight lines across the `unusable` samples and those already flagged as missing."""
-    flags = flagged(tile.flags, unusable, Flag.MISSING)
-    return replace(tile, signal=bridged(tile.signal, has(flags, Flag.MISSING)), flags=flags)
+def reordered(signal: Array, flags: Array | None, source: Array, lost: Array) -> tuple[Array, Array]:
+    """The samples numbered in `source` and their flags, (channel, frame). `lost` (frame) marks the missing ones."""
+    if cuda.takes(signal):
+        return twin.reordered(signal, flags, source, lost)
+    xp = array_namespace(signal)
+    signal = xp.take(signal, source, axis=-1)
+    flags = xp.zeros_like(signal, dtype=xp.uint8) if flags is None else xp.take(flags, source, axis=-1)
+    return signal, xp.where(lost, int(Flag.MISSING), flags)
+
+
+def bridge(tile: Observation) -> Observation:
+    """The tile with its gaps crossed and flagged."""
+    signal, flags = across_gaps(tile.signal, tile.flags)
+    return replace(tile, signal=signal, flags=flags)
+
+
+def across_gaps(signal: Array, flags: Array | None) -> tuple[Array, Array]:
+    """The rows with straight lines across the samples that are not finite or are flagged as missing, and the flags."""
+    if cuda.takes(signal):
+        return twin.across_gaps(signal, flags)
+    flags = flagged(flags, ~array_namespace(signal).isfinite(signal), Flag.MISSING)
+    return bridged(signal, has(flags, Flag.MISSING)), flags
