@@ -9,15 +9,23 @@ from gpufts.model.arrays import Array, array_namespace
 TAP_MULTIPLE = 8
 # Outputs and windows at a time, so that NumPy's temporaries stay in the cache.
 _CHUNK, _WINDOWS = 2**15, 2**11
-KERNEL = cuda.Kernel(
-    "resample.cu",
-    "resample",
+_SIGNATURE = (
     "real* signal, double* clock placement, packed* table, real* out, "
-    "int64 channels samples scans knots phases taps outputs",
+    "int64 channels samples scans knots phases taps outputs"
+)
+KERNEL = cuda.Kernel("resample.cu", "resample", _SIGNATURE)
+LESS_LEVEL = cuda.Kernel("resample.cu", "resample_less_level", f"{_SIGNATURE}, real* level")
+LEVEL = cuda.Kernel("resample.cu", "timeline_level", "real* signal out, int64 channels samples stride")
+FLAGS = cuda.Kernel(
+    "resample.cu",
+    "resample_flags",
+    "double* clock placement, uint8* flags out, int64 channels samples scans knots taps outputs bits",
 )
 
 
-def resample(signal: Array, clock: Array, placement: Array, table: Array, outputs: int) -> Array:
+def resample(
+    signal: Array, clock: Array, placement: Array, table: Array, outputs: int, *, level: Array | None = None
+) -> Array:
     """Each channel's timeline, filtered and read at the times when each scan passed each grid point.
 
     signal: (channel, sample), float32 or float64. Its end values continue beyond its ends.
@@ -25,11 +33,13 @@ def resample(signal: Array, clock: Array, placement: Array, table: Array, output
     placement: (channel, 3), float64: output j lies at knot `[0] + j·[1]`, and `[2]` is taken off its time.
     table: (channel, phases + 1, taps), in the signal's type. Row p weighs the samples from
         `n + 1 − taps/2` for the time `n + p/phases`. The taps are a multiple of `TAP_MULTIPLE`.
+    level: (channel, 1), in the signal's type, which is taken off the samples first.
 
     Returns (channel, scan, outputs), in the signal's type.
     """
     if cuda.takes(signal):
-        return _on_gpu(signal, clock, placement, table, outputs)
+        return _on_gpu(signal, clock, placement, table, outputs, level)
+    signal = signal if level is None else signal - level
     if not native.takes(signal):
         return definition(signal, clock, placement, table, outputs)
     sizes = _sizes(signal, clock, placement, table)
@@ -38,25 +48,59 @@ def resample(signal: Array, clock: Array, placement: Array, table: Array, output
     return out
 
 
-def _on_gpu(signal: Array, clock: Array, placement: Array, table: Array, outputs: int) -> Array:
+def _on_gpu(
+    signal: Array, clock: Array, placement: Array, table: Array, outputs: int, level: Array | None
+) -> Array:
     sizes = _sizes(signal, clock, placement, table)
     channels, scans = signal.shape[0], clock.shape[0]
     inputs = *map(cuda.contiguous, (signal, clock, placement)), cuda.contiguous(table, packed=True)
     out = cuda.empty((channels, scans, outputs), signal)
-    cuda.launch(KERNEL, (outputs, scans, channels), *inputs, out, *sizes, outputs)
+    extent, arguments = (outputs, scans, channels), (*inputs, out, *sizes, outputs)
+    if level is None:
+        cuda.launch(KERNEL, extent, *arguments)
+    else:
+        cuda.launch(LESS_LEVEL, extent, *arguments, cuda.fitted(level, (channels, 1), signal.dtype))
+    return out
+
+
+def level_on_gpu(signal: Array, stride: int) -> Array:
+    """The twin of `steps.response.offset`, which reads one sample in `stride`."""
+    channels, samples = signal.shape
+    out = cuda.empty((channels, 1), signal)
+    cuda.launch(LEVEL, cuda.blocks(channels), cuda.contiguous(signal), out, channels, samples, stride)
+    return out
+
+
+def flags_on_gpu(flags: Array, clock: Array, placement: Array, outputs: int, taps: int, bits: int) -> Array:
+    """The twin of `steps.resample.flags.carried`: those `bits` of the `taps` samples around each output."""
+    (channels, samples), (scans, knots) = flags.shape, clock.shape
+    _check_timelines(channels, samples, taps, clock, placement)
+    out = cuda.empty((channels, scans, outputs), flags)
+    arrays = *map(cuda.contiguous, (clock, placement, flags)), out
+    cuda.launch(
+        FLAGS, (outputs, scans, channels), *arrays, channels, samples, scans, knots, taps, outputs, bits
+    )
     return out
 
 
 def _sizes(signal: Array, clock: Array, placement: Array, table: Array) -> tuple[int, ...]:
     """The sizes that a kernel takes. It checks nothing itself, so whatever could misread memory stops here."""
     (channels, samples), (scans, knots), (tables, rows, taps) = signal.shape, clock.shape, table.shape
-    if table.dtype != signal.dtype or not clock.dtype == placement.dtype == np.float64:
-        raise TypeError("the table must have the signal's type, and the clock and the placement float64")
-    if (tables, *placement.shape) != (channels, channels, 3) or knots < 4 or rows < 2 or taps % TAP_MULTIPLE:
+    if table.dtype != signal.dtype:
+        raise TypeError("the table must have the signal's type")
+    _check_timelines(channels, samples, taps, clock, placement)
+    if tables != channels or rows < 2 or taps % TAP_MULTIPLE:
         raise ValueError("the shapes of the resampler's arguments do not fit together")
-    if samples < 1 or max(samples + taps, knots) >= 2**31:
-        raise ValueError("one timeline must be shorter than 2**31 samples, and not empty")
     return channels, samples, scans, knots, rows - 1, taps
+
+
+def _check_timelines(channels: int, samples: int, taps: int, clock: Array, placement: Array) -> None:
+    if not clock.dtype == placement.dtype == np.float64:
+        raise TypeError("the clock and the placement must be float64")
+    if placement.shape != (channels, 3) or clock.shape[1] < 4:
+        raise ValueError("the shapes of the resampler's arguments do not fit together")
+    if samples < 1 or max(samples + taps, clock.shape[1]) >= 2**31:
+        raise ValueError("one timeline must be shorter than 2**31 samples, and not empty")
 
 
 def definition(signal: Array, clock: Array, placement: Array, table: Array, outputs: int) -> Array:

@@ -5,12 +5,12 @@ import numpy as np
 from gpufts.backend.ops.resample import resample
 from gpufts.model.arrays import HostArray, array_namespace
 from gpufts.model.errors import OptionError
-from gpufts.model.products import Interferograms, Observation
+from gpufts.model.products import Interferograms, Observation, Records
 from gpufts.steps.common import filters
 from gpufts.steps.common.plan import Plan, Size
 from gpufts.steps.resample.dwells import staircase
 from gpufts.steps.resample.flags import carried
-from gpufts.steps.resample.grids import on_grid
+from gpufts.steps.resample.grids import fresh_records, on_grid
 from gpufts.steps.resample.layout import layout
 from gpufts.steps.resample.stepping import average_dwells, stepped_grid
 from gpufts.steps.response import Filter, apply_inverse, design, is_needed, offset
@@ -30,11 +30,9 @@ def resample_scans(tile: Observation, plan: Plan) -> Interferograms:
     clock = plan.sent(tile.signal, xp.float64, plan.once(layout).clock)
     placement = plan.per_channel(tile, xp.float64, plan.once(_placement))
     table = plan.per_channel(tile, tile.signal.dtype, plan.once(_filter).table)
-    signal = resample(tile.signal - offset(tile.signal), clock, placement, table, grid.size)
+    signal = resample(tile.signal, clock, placement, table, grid.size, level=offset(tile.signal))
     flags = None if tile.flags is None else carried(tile.flags, clock, placement, grid.size)
-    zpd = plan.per_channel(tile, xp.float64, plan.once(layout).zpd)
-    sense = plan.constant(signal, xp.int8, _directions, plan)
-    return on_grid(tile, plan, grid, signal, flags, zpd, sense)
+    return on_grid(tile, plan, grid, signal, flags, plan.once(_records))
 
 
 def has_unknown_grid(plan: Plan) -> bool:
@@ -72,5 +70,5 @@ def _placement(plan: Plan) -> HostArray:
     return np.stack([grid.origin, grid.stride, delay - plan.once(_filter).lag], axis=-1)
 
 
-def _directions(plan: Plan) -> HostArray:
-    return np.array([scan.direction for scan in plan.once(timing).scans])
+def _records(plan: Plan) -> Records:
+    return fresh_records(plan.once(layout), [scan.direction for scan in plan.once(timing).scans])

@@ -66,18 +66,31 @@ def first_grid(plan: Plan, low: float, high: float, step: float) -> Grid:
     return common_grid(plan, low, high, step, stated_zpd(plan), of_mirror=plan.recipe.resample.grid == "mpd")
 
 
+def fresh_records(grid: Grid, directions: list[int]) -> Records:
+    """Those of all channels' scans on the grid, on the host."""
+    shape = (grid.zpd.size, len(directions))
+    records = Records.whole(np.broadcast_to(0.0, (*shape, grid.size)))
+    return replace(
+        records,
+        direction=records.direction * np.array(directions, np.int8),
+        zpd=np.repeat(grid.zpd[:, None], shape[1], axis=1),
+    )
+
+
 def on_grid(
-    tile: Observation, plan: Plan, grid: Grid, signal: Array, flags: Array | None, zpd: Array, sense: Array
+    tile: Observation, plan: Plan, grid: Grid, signal: Array, flags: Array | None, records: Records
 ) -> Interferograms:
-    """The product of the resample step, from each channel's `zpd` (channel) and each scan's `sense` (scan)."""
-    xp, records = array_namespace(signal), Records.whole(signal)
+    """The product of the resample step. The `records` are the `fresh_records`, which `plan.once` has given."""
+    xp = array_namespace(signal)
+    columns = {
+        name: plan.per_channel(tile, getattr(xp, column.dtype.name), column)
+        for name, column in records.arrays().items()
+    }
     return Interferograms(
         **common_fields(replace(tile, checks=(*tile.checks, *plan.once(mechanism_checks)))),
         signal=signal,
         flags=flags,
-        records=replace(
-            records, direction=records.direction * sense, zpd=xp.zeros_like(records.zpd) + zpd[:, None]
-        ),
+        records=Records(**columns),
         step=grid.step,
         start=grid.first * grid.step,
         registered=grid.calibrated,

@@ -11,12 +11,12 @@ from gpufts.backend.extras import at_least, at_most, cast, clamp, pad
 from gpufts.backend.gaps import bridged
 from gpufts.model.arrays import Array, HostArray, array_namespace
 from gpufts.model.errors import warn
-from gpufts.model.products import Flag, Interferograms, Observation
+from gpufts.model.products import Flag, Interferograms, Observation, Records
 from gpufts.steps.common import filters
 from gpufts.steps.common.flags import flagged
 from gpufts.steps.common.plan import Plan, band_union
 from gpufts.steps.resample.dwells import staircase
-from gpufts.steps.resample.grids import Grid, first_grid, on_grid
+from gpufts.steps.resample.grids import Grid, first_grid, fresh_records, on_grid
 from gpufts.steps.resample.regridding import Regridder, Regridding, band_edge, interpolable, regridding
 from gpufts.steps.resample.settling import settling
 from gpufts.steps.response import offset
@@ -52,9 +52,7 @@ def average_dwells(tile: Observation, plan: Plan) -> Interferograms:
 
     regridder = Regridder(plan, way, plan.per_channel(tile, xp.float64, plan.once(_placement)))
     signal, flags = regridder.signal(cast(even, tile.signal)), regridder.flags(_pick(flags, nearest))
-    zpd = plan.per_channel(tile, xp.float64, plan.once(stepped_grid).zpd)
-    sense = plan.constant(signal, xp.int8, _directions, plan)
-    return on_grid(tile, plan, way.grid, signal, flags, zpd, sense)
+    return on_grid(tile, plan, way.grid, signal, flags, plan.once(_records))
 
 
 def stepped_grid(plan: Plan) -> Grid:
@@ -170,5 +168,7 @@ def _placement(plan: Plan) -> HostArray:
     return np.stack([plan.once(_way).origin, plan.once(_way).stride], axis=-1)
 
 
-def _directions(plan: Plan) -> HostArray:
-    return np.array([flight.direction for flight in plan.once(staircase).flights])
+def _records(plan: Plan) -> Records:
+    return fresh_records(
+        plan.once(stepped_grid), [flight.direction for flight in plan.once(staircase).flights]
+    )

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpufts.backend.ops.resample import resample
+from gpufts.backend import cuda
+from gpufts.backend.ops.resample import level_on_gpu, resample
 from gpufts.model.arrays import Array, HostArray, array_namespace
 from gpufts.model.products import Observation
 from gpufts.steps.common import filters
@@ -86,14 +87,16 @@ def apply_inverse(tile: Observation, plan: Plan) -> Observation:
     placement = plan.per_channel(tile, xp.float64, plan.once(_placement))
     table = plan.per_channel(tile, tile.signal.dtype, plan.once(_filter).table)
     return replace(
-        tile, signal=resample(tile.signal - level, clock, placement, table, samples)[:, 0, :] + level
+        tile, signal=resample(tile.signal, clock, placement, table, samples, level=level)[:, 0, :] + level
     )
 
 
 def offset(signal: Array) -> Array:
     """Each channel's level, (channel, 1). It can be a hundred times the fringes, so it comes off before sums."""
-    xp = array_namespace(signal)
-    some = signal[:, :: max(1, signal.shape[-1] // 1024)]
+    stride = max(1, signal.shape[-1] // 1024)
+    if cuda.takes(signal):
+        return level_on_gpu(signal, stride)
+    xp, some = array_namespace(signal), signal[:, ::stride]
     return xp.mean(xp.where(xp.isfinite(some), some, 0.0), axis=-1, keepdims=True)
 
 
