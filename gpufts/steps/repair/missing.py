@@ -41,9 +41,10 @@ def reordered(signal: Array, flags: Array | None, source: Array, lost: Array) ->
     return signal, xp.where(lost, int(Flag.MISSING), flags)
 
 
-def bridge(tile: Observation) -> Observation:
-    """The tile with its gaps crossed and flagged."""
-    signal, flags = across_gaps(tile.signal, tile.flags)
+def bridge(tile: Observation, unusable: Array | None = None) -> Observation:
+    """The tile with its gaps crossed and flagged, and any `unusable` samples with them."""
+    flags = tile.flags if unusable is None else flagged(tile.flags, unusable, Flag.MISSING)
+    signal, flags = across_gaps(tile.signal, flags)
     return replace(tile, signal=signal, flags=flags)
 
 
