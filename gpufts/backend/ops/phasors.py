@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
-from gpufts.backend import native
+from gpufts.backend import cuda, native
 from gpufts.backend.extras import at_least, clamp, count, phasor, polynomial, wrapped
+from gpufts.backend.ops.fft import irfft
+from gpufts.backend.twins import phasors as twin
 from gpufts.model.arrays import Array, array_namespace
 
 _TRANSITION = 0.1  # over which the phase changes its course outside the band
@@ -13,6 +15,8 @@ _TRANSITION = 0.1  # over which the phase changes its course outside the band
 
 def dephased(spectrum: Array, phase: Array) -> Array:
     """spectrum·exp(−i·phase), where the phase broadcasts to the spectrum's shape."""
+    if cuda.takes(spectrum) and spectrum.dtype.kind == "c":
+        return twin.dephased(spectrum, phase)
     if not native.takes_complex(spectrum):
         return spectrum * phasor(-phase)
     out = np.empty(spectrum.shape, spectrum.dtype)
@@ -20,15 +24,33 @@ def dephased(spectrum: Array, phase: Array) -> Array:
     return out
 
 
+def correction_function(phase: Array) -> Array:
+    """What removes a phase on the bins of an `rfft` by convolution. Its origin is at half its even length."""
+    half = phase.shape[-1] - 1
+    if twin.transforms(phase, 2 * half):
+        return twin.correction_function(phase)
+    return array_namespace(phase).roll(irfft(phasor(-phase), 2 * half), half, axis=-1)
+
+
 def continued_phase(
-    coefficients: Array, centre: Array, spread: Array, low: Array, high: Array, length: int
+    coefficients: Array,
+    centre: Array,
+    spread: Array,
+    low: Array,
+    high: Array,
+    length: int,
+    constant: Array | None = None,
 ) -> Array:
     """A polynomial phase from `low` to `high`, continued smoothly as a plain delay, at the bins of an `rfft`.
 
-    It is `closed` at both ends.
+    It is `closed` at both ends. A `constant` adds to the polynomial.
     `coefficients` (channel, scan, term) are of (frequency − centre) / spread. The others are (channel, scan, 1).
     """
     xp, terms = array_namespace(centre), coefficients.shape[-1]
+    if cuda.takes(coefficients):
+        return twin.continued_phase(coefficients, (centre, spread, low, high, constant), length)
+    if constant is not None:
+        coefficients = xp.concat([coefficients[..., :1] + constant, coefficients[..., 1:]], axis=-1)
     if native.takes(coefficients):
         rows = coefficients.shape[:-1]
         columns = (native.fitted(each, coefficients, (*rows, 1)) for each in (centre, spread, low, high))

@@ -20,7 +20,7 @@ def calibrated_fit(tile: Interferograms, plan: Plan, length: int) -> tuple[Phase
     rows = xp.where(tile.records.direction[..., None] > 0, table[:, :1, :], table[:, 1:, :])
     low, high = rows[..., :1], rows[..., 1:2]
     fit = PhaseFit(rows[..., 2:], 0.5 * (low + high), 0.5 * (high - low))
-    return fit, Continuation(length, rows[..., :2])
+    return fit, Continuation(length, low, high)
 
 
 def _table(plan: Plan) -> HostArray:

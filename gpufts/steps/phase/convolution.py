@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from gpufts.backend.extras import at_least, count, divide, phasor
+from gpufts.backend.extras import at_least, cast, count, divide
 from gpufts.backend.ops.fft import convolved, fast_length, irfft, rfft
-from gpufts.backend.ops.phasors import dephased
+from gpufts.backend.ops.phasors import correction_function, dephased
 from gpufts.backend.windows import cut, flattened, window
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Interferograms
@@ -41,9 +41,9 @@ def without_phase(tile: Interferograms, phase: Array, delay: Array, plan: Plan) 
         return replace(
             tile, signal=irfft(dephased(rfft(tile.signal, length), phase), length, tile.signal.shape[-1])
         )
-    function = array_namespace(phase).roll(irfft(phasor(-phase), short), short // 2, axis=-1)
+    function = correction_function(phase)
     if size:
-        function = function * _pcf_window(delay, short, size, plan.recipe.phase.pcf_apodization)
+        function = function * _pcf_window(cast(delay, phase), short, size, plan.recipe.phase.pcf_apodization)
     error = None if tile.error is None else _convolved_error(tile.error, function, length)
     return replace(tile, signal=convolved(tile.signal, function, short // 2, length), error=error)
 

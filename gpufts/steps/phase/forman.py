@@ -5,7 +5,7 @@ from dataclasses import replace
 from gpufts.backend.extras import around, at_least, at_most, cast
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.channels import map_samples
-from gpufts.model.products import Interferograms
+from gpufts.model.products import Interferograms, Records
 from gpufts.steps.baseline import subtract_level
 from gpufts.steps.common.geometry import keep_valid, sides
 from gpufts.steps.common.plan import Plan
@@ -20,20 +20,13 @@ def symmetrize(tile: Interferograms, plan: Plan, misplaced: Array | None) -> Int
     if {"baseline", "deglitch"} <= set(tile.steps) and tile.signal.shape[1] > 1:
         # Glitches and gaps tilted the first fit, and the step that this leaves at a record's end would ring in band.
         tile = subtract_level(tile, plan)
-    was_registered, about = tile.registered, sides(tile.records)
+    records, was_registered = tile.records, tile.registered
     if not was_registered:
         tile = _aligned(tile, plan)
-    length = convolution.phase_length(tile, plan)
-    if plan.phase_method == "calibrated":
-        fit, continued = calibrated_fit(tile, plan, length)
-        measured = Measured(continued.phase(fit), fit, continued)
-    else:
-        fraction = cast(about.sense, about.fraction) * about.fraction
-        measured = measure(*double_sided.about_origin(tile, plan, length), fraction, tile, plan, misplaced)
-    tile = _corrected(tile, measured, plan)
-
-    shift = cast(measured.fit.delay, tile.records.zpd)
+    measured = _measured(tile, records, plan, misplaced)
+    tile, shift = _corrected(tile, measured, plan), measured.delay
     if not was_registered:
+        about = sides(records)
         shift = cast(about.centre, shift) + cast(about.sense, shift) * shift - tile.records.zpd[..., None]
         tile = replace(tile, signal=keep_valid(tile.signal, tile.records))
     return replace(tile, records=replace(tile.records, shift=shift[..., 0]))
@@ -42,13 +35,27 @@ def symmetrize(tile: Interferograms, plan: Plan, misplaced: Array | None) -> Int
 def realign(tile: Interferograms, plan: Plan) -> Interferograms:
     """Records that are symmetric about their own fractional ZPDs, which stay where they are."""
     segment, taper = double_sided.about_zpd(tile, plan, convolution.phase_length(tile, plan))
-    tile = _corrected(tile, measure(segment, taper, 0 * tile.records.zpd[..., None], tile, plan, None), plan)
+    tile = _corrected(tile, measure(segment, taper, None, tile, plan, None), plan)
     return replace(tile, signal=keep_valid(tile.signal, tile.records))
 
 
+def _measured(tile: Interferograms, unaligned: Records, plan: Plan, misplaced: Array | None) -> Measured:
+    """The phase of registered records about OPD 0. `unaligned` describes them as they came."""
+    length = convolution.phase_length(tile, plan)
+    if plan.phase_method == "calibrated":
+        fit, edges = calibrated_fit(tile, plan, length)
+        phase = edges.phase(fit)
+        return Measured(phase, edges.in_band(phase), cast(fit.delay, tile.records.zpd))
+    fraction = None
+    if misplaced is None:
+        about = sides(unaligned)
+        fraction = cast(about.sense, about.fraction) * about.fraction
+    return measure(*double_sided.about_origin(tile, plan, length), fraction, tile, plan, misplaced)
+
+
 def _corrected(tile: Interferograms, measured: Measured, plan: Plan) -> Interferograms:
-    tile = convolution.without_phase(tile, measured.phase, measured.fit.delay, plan)
-    return replace(tile, phase=measured.band.in_band(measured.phase), checks=(*tile.checks, *measured.checks))
+    tile = convolution.without_phase(tile, measured.phase, measured.delay, plan)
+    return replace(tile, phase=measured.in_band, checks=(*tile.checks, *measured.checks))
 
 
 def _aligned(tile: Interferograms, plan: Plan) -> Interferograms:

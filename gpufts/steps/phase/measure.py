@@ -2,25 +2,23 @@
 
 from dataclasses import dataclass
 
-from gpufts.backend.extras import cast, count
-from gpufts.backend.ops.fft import advance, irfft, rfft
-from gpufts.backend.ops.phasors import dephased
-from gpufts.backend.windows import flattened
+import numpy as np
+
+from gpufts.backend.extras import cast
+from gpufts.backend.ops.fft import advance
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Interferograms
 from gpufts.model.quality import Check
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.phase import double_sided
 from gpufts.steps.phase.checks import asymmetry, residual_checks
-from gpufts.steps.phase.curves.continuation import Continuation
-from gpufts.steps.phase.curves.fit import PhaseFit, PhaseFitter
-from gpufts.steps.phase.curves.following import follow, residual
+from gpufts.steps.phase.curves.following import PASSES, follow
+from gpufts.steps.phase.curves.low_resolution import LowResolution, both_spectra
+from gpufts.steps.phase.curves.polynomial import fit_polynomial
 from gpufts.steps.phase.curves.spline import fit_spline
 from gpufts.steps.phase.pooling import pooling
 from gpufts.steps.phase.signs import kept_sign, positive_sign
 from gpufts.steps.zpd.zones import alias_phase
-
-_PASSES = 3  # the window smooths a curved phase, so each pass fits what the last one left
 
 
 @dataclass(frozen=True)
@@ -28,53 +26,69 @@ class Measured:
     """A phase to remove."""
 
     phase: Array  # (channel, scan, bin)
-    fit: PhaseFit  # its polynomial
-    band: Continuation
+    in_band: Array  # the same where it was fitted, and NaN elsewhere
+    delay: Array  # (channel, scan, 1) in float64: the samples by which it delays the burst
     checks: tuple[Check, ...] = ()
 
 
 def measure(
-    segment: Array, taper: Array, fraction: Array, tile: Interferograms, plan: Plan, misplaced: Array | None
+    segment: Array,
+    taper: Array,
+    fraction: Array | None,
+    tile: Interferograms,
+    plan: Plan,
+    misplaced: Array | None,
 ) -> Measured:
     """The polynomial, continued outside the band, and then whatever it leaves.
 
-    `segment` and `taper` are periods (channel, scan, sample) that start `fraction` of a sample before ZPD.
+    `segment` and `taper` are periods (channel, scan, sample) that start `fraction` of a sample before ZPD, or at it.
     `misplaced` is None without a calibrated ZPD, and otherwise says how far the burst is not there, from 0 to 1.
     """
-    xp, options, length = array_namespace(segment), plan.recipe.phase, segment.shape[-1]
-    spectrum, untapered = rfft(segment * taper), rfft(segment)
+    xp, options, length, records = (
+        array_namespace(segment),
+        plan.recipe.phase,
+        segment.shape[-1],
+        tile.records,
+    )
+    spectrum, untapered = both_spectra(segment, taper)
     if segment.shape[1] > 1:
-        centred = 1.0 if misplaced is not None else advance(fraction, length, segment)
-        pooled = pooling(spectrum * centred, tile.records, plan, calibrated=misplaced is not None)
-        spectrum, untapered = (pooled(each * centred) / centred for each in (spectrum, untapered))
-    frequency, bins = count(0, length // 2 + 1, segment) / length, double_sided.fitted_bins(plan, length)
-    band = double_sided.light(spectrum, tile, plan)
-    fitter = PhaseFitter(spectrum[..., bins], frequency[bins], 1 / length, band[..., bins], options.degree)
-    fit = fitter.start(spectrum[..., bins])
-    continued = Continuation(length, xp.where(band[..., bins], frequency[bins], fitter.centre))
-    # A taper that is flat over the burst hardly smooths the phase, so the passes converge quickly.
-    taper, sampling = flattened(taper), double_sided.sampling(plan, length, flat=True)
-
-    def corrected(phase: Array) -> Array:
-        return rfft(irfft(dephased(untapered, phase), length) * taper)
-
-    for _ in range(_PASSES - 1):
-        spectrum = corrected(continued.phase(fit))
-        fit = fitter.improve(fit, spectrum[..., bins])
-    real, keep = xp.real(spectrum[..., bins]) * fitter.band, options.sign == "keep"
-    if keep:
-        alias = alias_phase(cast(fit.delay, tile.records.zpd) + tile.records.zpd[..., None], plan)
-        fit = fit.plus(kept_sign(fit, real, tile.records, misplaced, alias))
-    else:
-        fit = fit.plus(positive_sign(real, tile.records))
-    phase, checks = continued.phase(fit), []
+        spectrum, untapered = _pooled(spectrum, untapered, fraction, tile, plan, misplaced is not None)
+    low, band = LowResolution(untapered, taper), double_sided.light(spectrum, tile, plan)
+    bins, sampling = double_sided.fitted_bins(plan, length), double_sided.sampling(plan, length, flat=True)
+    fit, edges, real, delay, alias = fit_polynomial(
+        spectrum, low, band, bins, options.degree, records.zpd, plan.once(_alias_slope)
+    )
+    keep, checks = options.sign == "keep", []
+    sign = kept_sign(fit, real, records, misplaced, alias) if keep else positive_sign(real, records)
+    phase = edges.phase(fit, sign)
     if plan.phase_method == "spline":
-        checks.append(asymmetry(residual(corrected(phase), band, sampling), tile, plan))
-        phase = fit_spline(phase, corrected, band, plan)
+        checks.append(asymmetry(follow(phase, low, band, edges, sampling, 0, not keep).left, tile, plan))
+        phase = fit_spline(phase, low.corrected, band, plan)
         if not keep:
-            phase = phase + positive_sign(xp.real(corrected(phase)) * cast(band, phase), tile.records)
-    if options.follow:
-        phase, left = follow(phase, corrected, band, continued, sampling, taper, positive=not keep)
-    else:
-        left = residual(corrected(phase), band, sampling)
-    return Measured(phase, fit, continued, (*checks, *residual_checks(left, tile, plan)))
+            phase = phase + positive_sign(xp.real(low.corrected(phase)) * cast(band, phase), records)
+    phase, in_band, left = follow(
+        phase, low, band, edges, sampling, PASSES if options.follow else 0, not keep
+    )
+    return Measured(phase, in_band, delay, (*checks, *residual_checks(left, tile, plan)))
+
+
+def _pooled(
+    spectrum: Array,
+    untapered: Array,
+    fraction: Array | None,
+    tile: Interferograms,
+    plan: Plan,
+    calibrated: bool,
+) -> tuple[Array, Array]:
+    """Both, after `pooling` about each scan's own ZPD."""
+    if fraction is None:
+        pooled = pooling(spectrum, tile.records, plan, calibrated=calibrated)
+        return pooled(spectrum), pooled(untapered)
+    centred = advance(fraction, 2 * (spectrum.shape[-1] - 1), tile.signal)
+    spectrum, untapered = _pooled(spectrum * centred, untapered * centred, None, tile, plan, calibrated)
+    return spectrum / centred, untapered / centred
+
+
+def _alias_slope(plan: Plan) -> float:
+    """`alias_phase` is proportional to ZPD's fraction of a sample, and this is the factor."""
+    return float(alias_phase(np.asarray([0.25]), plan)[0]) / 0.25

@@ -1,21 +1,33 @@
 """A fitted phase, continued outside its band. Frequencies are in cycles per sample."""
 
+from dataclasses import dataclass
+from typing import Self
+
 from gpufts.backend.extras import count
 from gpufts.backend.ops.phasors import continued_phase
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.steps.phase.curves.fit import PhaseFit
 
 
+@dataclass(frozen=True)
 class Continuation:
-    """The band that holds the frequencies `in_band` (channel, scan, any), on the bins of an `rfft`."""
+    """A band, on the bins of an `rfft` of that length."""
 
-    def __init__(self, length: int, in_band: Array) -> None:
-        xp, self.length = array_namespace(in_band), length
-        self.low, self.high = xp.min(in_band, axis=-1, keepdims=True), xp.max(in_band, axis=-1, keepdims=True)
+    length: int
+    low: Array  # (channel, scan, 1)
+    high: Array
 
-    def phase(self, fit: PhaseFit) -> Array:
-        """The fit, continued smoothly to a multiple of π on each side of the band: (channel, scan, bin)."""
-        return continued_phase(fit.coefficients, fit.centre, fit.spread, self.low, self.high, self.length)
+    @classmethod
+    def holding(cls, length: int, frequencies: Array) -> Self:
+        """The narrowest band that holds those frequencies (channel, scan, any)."""
+        xp = array_namespace(frequencies)
+        return cls(length, *(end(frequencies, axis=-1, keepdims=True) for end in (xp.min, xp.max)))
+
+    def phase(self, fit: PhaseFit, constant: Array | None = None) -> Array:
+        """The fit plus a constant, continued smoothly to a multiple of π at each end: (channel, scan, bin)."""
+        return continued_phase(
+            fit.coefficients, fit.centre, fit.spread, self.low, self.high, self.length, constant
+        )
 
     def in_band(self, phase: Array) -> Array:
         """The phase where it was fitted, and NaN elsewhere: (channel, scan, bin)."""

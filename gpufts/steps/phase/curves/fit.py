@@ -12,6 +12,8 @@ from gpufts.backend.extras import angle, at_least, cast, divide, polynomial, pow
 from gpufts.backend.ops.phasors import dephased
 from gpufts.model.arrays import Array, array_namespace
 
+_RIDGE = 1e-5  # a single line fixes no curvature, and this then keeps it at zero
+
 
 @dataclass(frozen=True)
 class PhaseFit:
@@ -90,7 +92,6 @@ def _solve(basis: Array, weight: Array, weighted_values: Array) -> Array:
     """The coefficients (..., term) that best fit values, given as weight × value."""
     xp, terms = array_namespace(basis), basis.shape[-2]
     scale = divide(1.0, total(weight))
-    # A single line fixes no curvature, and the ridge then keeps it at zero.
-    ridge = 1e-5 * xp.eye(terms, dtype=basis.dtype, device=device(basis))
+    ridge = _RIDGE * xp.eye(terms, dtype=basis.dtype, device=device(basis))
     normal = (basis * (weight * scale)[..., None, :]) @ basis.mT
     return xp.linalg.solve(normal + ridge, basis @ (weighted_values * scale)[..., None])[..., 0]

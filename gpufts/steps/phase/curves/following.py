@@ -1,21 +1,32 @@
 """The phase that a fit leaves, followed wherever it stands out of the noise. Frequencies are in cycles per sample."""
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 from gpufts.backend.extras import angle, cast, count, pad, power, spread, surely, total
 from gpufts.backend.gaps import bridged
 from gpufts.backend.ops.branches import Sampling, leftover, quiet_noise, roughness
-from gpufts.backend.ops.fft import irfft, rfft
 from gpufts.backend.ops.phasors import closed
+from gpufts.backend.twins import forman as twin
+from gpufts.backend.twins.phasors import transforms
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.steps.phase.curves.continuation import Continuation
+from gpufts.steps.phase.curves.low_resolution import LowResolution
 
 _SIGNIFICANT = 6.0  # standard deviations, for the largest of some hundred bins
 _NEGLIGIBLE = 1e-4  # of the peak
 _LOBES = 4  # the elements within which a weak bin has the phase of a strong line's leakage
 _POSITIVE_LOBE, _NEGATIVE_LOBE = 0.05, 0.35  # of that line; a negative lobe would pass for half a turn
-_PASSES = 3  # the window smooths the phase, so each pass follows what the last one left
+_UPSIDE_DOWN = 0.01  # of the power: with more of it negative, the spectrum changes its sign
+PASSES = 3  # the window smooths the phase, so each pass follows what the last one left
+
+
+class Followed(NamedTuple):
+    """A finished phase."""
+
+    phase: Array  # (channel, scan, bin)
+    in_band: Array  # the same where it was fitted, and NaN elsewhere
+    left: Array  # (channel, scan, 3), its `residual`
 
 
 def residual(spectrum: Array, band: Array, sampling: Sampling) -> Array:
@@ -28,39 +39,44 @@ def residual(spectrum: Array, band: Array, sampling: Sampling) -> Array:
 
 def follow(
     phase: Array,
-    corrected: Callable[[Array], Array],
+    low: LowResolution,
     band: Array,
     edges: Continuation,
     sampling: Sampling,
-    taper: Array,
-    *,
+    passes: int,
     positive: bool,
-) -> tuple[Array, Array]:
-    """`phase` plus what it leaves, in the records where that is more than noise; and the `residual` after that.
+) -> Followed:
+    """`phase` (channel, scan, bin) plus what it leaves, in the records where that is more than noise.
 
-    `corrected` gives the low-resolution spectrum less a phase, under that `taper`.
+    With no `passes`, the phase stays and only its residual is measured.
     """
-    xp, spectrum = array_namespace(phase), corrected(phase)
+    if transforms(phase, low.length):
+        arrays = (phase, low.untapered, low.taper, band, (edges.low, edges.high))
+        found = twin.follow_phase(
+            *arrays, element=sampling.element, gain=sampling.gain, passes=passes, positive=positive
+        )
+        return Followed(*found)
+    xp, spectrum = array_namespace(phase), low.corrected(phase)
     left = residual(spectrum, band, sampling)
     peak, largest, noise = (left[..., k, None] for k in range(3))
     needed = largest > _SIGNIFICANT * noise + _NEGLIGIBLE * peak
-    if surely(~needed):
-        return phase, left
+    if not passes or surely(~needed):
+        return Followed(phase, edges.in_band(phase), left)
     rest = xp.zeros_like(phase)
-    for _ in range(_PASSES):
+    for _ in range(passes):
         size = xp.abs(spectrum)
         leakage = spread(size, _LOBES * sampling.element)
         leakage = xp.where(xp.real(spectrum) > 0, _POSITIVE_LOBE * leakage, _NEGATIVE_LOBE * leakage)
         usable = band & (size > xp.maximum(0.5 * _SIGNIFICANT * noise, leakage))
         # Unless the spectrum changes its sign, a weak band that is upside down has a phase to remove.
-        negative = total(size * size * cast(usable & (xp.real(spectrum) < 0), size)) > 0.01 * total(
-            size * size
-        )
-        turn = xp.where(negative | (not positive), math.pi, 2 * math.pi + 0 * peak)
+        negative = total(size * size * cast(usable & (xp.real(spectrum) < 0), size))
+        changes = negative > _UPSIDE_DOWN * total(size * size)
+        turn = xp.where(changes | (not positive), math.pi, 2 * math.pi + 0 * peak)
         rough = closed(rest + _unwrapped(spectrum, usable, turn), edges.low, edges.high)
-        rest = _smoothed(rough, taper) * cast(needed, phase)
-        spectrum = corrected(phase + rest)
-    return phase + rest, residual(spectrum, band, sampling)
+        rest = _smoothed(rough, low) * cast(needed, phase)
+        spectrum = low.corrected(phase + rest)
+    phase = phase + rest
+    return Followed(phase, edges.in_band(phase), residual(spectrum, band, sampling))
 
 
 def _unwrapped(spectrum: Array, usable: Array, turn: Array) -> Array:
@@ -76,10 +92,10 @@ def _unwrapped(spectrum: Array, usable: Array, turn: Array) -> Array:
     return followed + xp.take_along_axis(shortest(raw) - followed, strongest, axis=-1)
 
 
-def _smoothed(phase: Array, taper: Array) -> Array:
+def _smoothed(phase: Array, low: LowResolution) -> Array:
     """Without the detail that the double-sided part cannot resolve. The ends are multiples of π, and stay."""
-    xp, length = array_namespace(phase), taper.shape[-1]
+    xp, length = array_namespace(phase), low.length
     line = phase[..., :1] + (phase[..., -1:] - phase[..., :1]) * (
         count(0, phase.shape[-1], phase) * (2 / length)
     )
-    return line + xp.imag(rfft(irfft(1j * (phase - line), length) * taper))
+    return line + xp.imag(low.smoothed(1j * (phase - line)))
