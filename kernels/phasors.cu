@@ -1,8 +1,11 @@
 // Smooth phases, their removal from spectra, and their correction functions.
 // gpufts/backend/ops/phasors.py is the definition.
 //
-// In `dephased` a thread takes a bin. In the others a block takes a row.
+// In `dephased` a thread takes a bin, in `continued_phase` a warp takes a stretch of a row, and in
+// `correction_function` a block takes a row.
 #include "phasors.cuh"
+
+constexpr int STRETCH = 512;  // bins
 
 template <typename Real>
 INLINE void correction_function(const Real* __restrict__ phase, Real* __restrict__ out, RowFft<Real> fft) {
@@ -19,12 +22,14 @@ INLINE void correction_function(const Real* __restrict__ phase, Real* __restrict
     ENTRY continued_phase_##Real(const Real* coefficients, const Real* centre, const Real* spread, const Real* low, \
                                  const Real* high, const Real* constant, Real* out, Index rows, Index terms,       \
                                  Index length) {                                                                   \
-        const Index bins = length / 2 + 1;                                                                         \
-        FOR_BLOCKS(row, rows) {                                                                                    \
+        const Index bins = length / 2 + 1, stretches = (bins + STRETCH - 1) / STRETCH;                             \
+        FOR_WARPS(item, rows * stretches) {                                                                        \
+            const Index row = item / stretches, start = item % stretches * STRETCH;                                \
             const Real added = constant ? constant[row] : 0;                                                       \
             const PhaseFit<Real> fit{coefficients + row * terms, int(terms), centre[row], spread[row], added};     \
             const ContinuedPhase<Real> phase(fit, Edges<Real>(low[row], high[row]));                               \
-            for (Index k = threadIdx.x; k < bins; k += BLOCK) out[row * bins + k] = phase(Real(k) / Real(length)); \
+            ROLLED for (Index k = start + Warp::rank(); k < min(start + STRETCH, bins); k += WARP)                 \
+                out[row * bins + k] = phase(Real(k) / Real(length));                                               \
         }                                                                                                          \
     }                                                                                                              \
     ENTRY correction_function_##Real(const Real* phase, Real* out, Complex<Real>* scratch, Index rows, Index bins) { \

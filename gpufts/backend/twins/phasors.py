@@ -5,7 +5,7 @@ import math
 from gpufts.backend import cuda
 from gpufts.model.arrays import Array
 
-SHARED_BINS = 513
+SHARED_BINS, STRETCH = 513, 512
 LONGEST = 16384  # samples: a longer transform is too much work for one block
 
 DEPHASED = cuda.Kernel("phasors.cu", "dephased", "complex* spectrum, real* phase, complex* out, int64 size")
@@ -44,9 +44,8 @@ def continued_phase(coefficients: Array, columns: tuple[Array | None, ...], leng
     *shape, terms = coefficients.shape
     rows, out = math.prod(shape), cuda.empty((*shape, length // 2 + 1), coefficients)
     given = (None if each is None else cuda.fitted(each, (*shape, 1), out.dtype) for each in columns)
-    cuda.launch(
-        CONTINUED_PHASE, cuda.blocks(rows), cuda.contiguous(coefficients), *given, out, rows, terms, length
-    )
+    extent = cuda.warps(rows * -(-out.shape[-1] // STRETCH))
+    cuda.launch(CONTINUED_PHASE, extent, cuda.contiguous(coefficients), *given, out, rows, terms, length)
     return out
 
 

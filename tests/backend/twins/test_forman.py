@@ -50,7 +50,7 @@ def test_both_spectra(agree, dtype, length, tapers):
 )
 def test_fit(agree, dtype, shape, length, degree, bins):
     spectrum, low, band = source(dtype, shape, length, tapers=(shape[0], 1))
-    zpd = np.random.default_rng(1).uniform(100, 200, shape)
+    zpd = np.random.default_rng(1).uniform(0, 2, shape)  # small, since `alias` has the rounding of ZPD itself
     arguments = (spectrum, low, band, bins, degree, zpd, 2 * np.pi)
     agree(fit_polynomial, *arguments, kernel="fit_polynomial", precision=dtype, roundings=100)
 
