@@ -4,9 +4,10 @@ from itertools import combinations
 
 import numpy as np
 
-from gpufts.backend import native
+from gpufts.backend import cuda, native
 from gpufts.backend.extras import at_least, block_mean, blocks, cast, spread
 from gpufts.backend.ops.median import running_median, scan_median
+from gpufts.backend.twins import residuals as twin
 from gpufts.model.arrays import Array, array_namespace
 
 BLOCK = 16  # samples; five blocks pool the noise, and a glitch spoils at most two of them
@@ -18,6 +19,8 @@ _RINGING = ((40.0, 4), (6.0, 3), (1.0, 2))
 
 def typical(values: Array, present: Array | None) -> Array:
     """The median over the scans that are `present`, and 0 where none is: (channel, 1, sample)."""
+    if cuda.takes(values):
+        return twin.typical(values, present)
     xp = array_namespace(values)
     middle = scan_median(values if present is None else xp.where(present, values, xp.nan))
     return xp.where(xp.isnan(middle), 0.0, middle)

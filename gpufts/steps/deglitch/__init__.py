@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from gpufts.backend import cuda
 from gpufts.backend.extras import at_least, cast
-from gpufts.model.arrays import array_namespace
+from gpufts.backend.twins import glitches as twin
+from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.errors import warn
 from gpufts.model.products import Flag, Interferograms
 from gpufts.model.quality import Check
@@ -20,19 +22,33 @@ def remove_glitches(tile: Interferograms, plan: Plan) -> Interferograms:
     """Fill what is missing, replace each glitch by the mean of the other scans, and flag both."""
     xp, scans = array_namespace(tile.signal), tile.signal.shape[1]
     tile, wanted = fill_missing(tile), plan.recipe.deglitch.method != "none"
-    if searched := wanted and scans >= FEWEST_SCANS:
-        tile = _replace_glitches(tile, plan)
+    glitch = None
+    if wanted and scans >= FEWEST_SCANS:
+        repaired, glitch = _compared(tile, plan)
+        tile = replace(tile, signal=repaired)
     elif wanted:
         plan.once(_say_too_few)
-    if tile.flags is None:
+    if glitch is None and tile.flags is None:
         return replace(tile, flags=xp.zeros_like(tile.signal, dtype=xp.uint8))
-    if not searched and isinstance(plan.whole, Interferograms) and plan.whole.flags is None:
+    if glitch is None and isinstance(plan.whole, Interferograms) and plan.whole.flags is None:
         return tile  # only gaps are flagged, and other tiles may have none
-    glitches = xp.sum(tile.flags & int(Flag.GLITCH), axis=-1, dtype=xp.int32) // int(Flag.GLITCH)
-    samples = at_least(tile.records.last - tile.records.first + 1, 1)
-    share = cast(glitches, tile.records.zpd) / cast(samples, tile.records.zpd)
+    flags, share = marked(tile, glitch)
     check = Check("glitch_fraction", share, plan.recipe.quality.glitch_fraction)
-    return replace(tile, checks=(*tile.checks, check))
+    return replace(tile, flags=flags, checks=(*tile.checks, check))
+
+
+def marked(tile: Interferograms, glitch: Array | None) -> tuple[Array, Array]:
+    """The tile's flags with these glitches added, and the share of each record, (channel, scan), that all make up.
+
+    The tile may lack flags, or `glitch` may be None, but not both.
+    """
+    xp, records = array_namespace(tile.signal), tile.records
+    if cuda.takes(tile.signal):
+        return twin.marked(tile.flags, glitch, records, tile.signal.shape[-1])
+    flags: Array = tile.flags if glitch is None else flagged(tile.flags, glitch, Flag.GLITCH | Flag.REPLACED)
+    glitches = xp.sum(flags & int(Flag.GLITCH), axis=-1, dtype=xp.int32) // int(Flag.GLITCH)
+    samples = at_least(records.last - records.first + 1, 1)
+    return flags, cast(glitches, records.zpd) / cast(samples, records.zpd)
 
 
 def _say_too_few(plan: Plan) -> None:
@@ -45,12 +61,11 @@ def _say_too_few(plan: Plan) -> None:
         )
 
 
-def _replace_glitches(tile: Interferograms, plan: Plan) -> Interferograms:
+def _compared(tile: Interferograms, plan: Plan) -> tuple[Array, Array]:
+    """The signal with its glitches replaced, and where they were."""
     signal = tile.signal
     quantum = counts.quantum(signal) if plan.once(survey.is_coarse) else None
     if search := plan.once(survey.zpd_search):
-        repaired, glitch = compare_shifted(tile, plan, search, quantum)
-    else:
-        present = valid(tile.records, signal.shape[-1]) if plan.once(is_ragged) else None
-        repaired, glitch = compare(signal, present, plan, registered=tile.registered, quantum=quantum)
-    return replace(tile, signal=repaired, flags=flagged(tile.flags, glitch, Flag.GLITCH | Flag.REPLACED))
+        return compare_shifted(tile, plan, search, quantum)
+    present = valid(tile.records, signal.shape[-1]) if plan.once(is_ragged) else None
+    return compare(signal, present, plan.recipe.deglitch, registered=tile.registered, quantum=quantum)

@@ -1,21 +1,26 @@
 """Scans that line up, compared sample by sample with their median."""
 
-import numpy as np
-
-from gpufts.backend.extras import at_least, blocks, cast, clamp, divide, pad, spread, total
+from gpufts.backend import cuda
+from gpufts.backend.extras import at_least, blocks, cast, clamp, count, divide, pad, spread, total
 from gpufts.backend.ops import glitches as passes
 from gpufts.backend.ops.median import median, scan_median
-from gpufts.model.arrays import Array, HostArray, array_namespace
-from gpufts.steps.common.plan import Plan
+from gpufts.backend.twins import glitches as twin
+from gpufts.model.arrays import Array, array_namespace
+from gpufts.model.options import Deglitch
 from gpufts.steps.deglitch import outliers
 
 FEWEST_SCANS = 3
-_BURST_SAMPLES = 48
+_BURST_SAMPLES, _ENVELOPE_RADIUS = 48, 2
 _TIE_BREAK = 0.01
 _FIT_PASSES = 3
+_MOST_GAIN, _MOST_SHIFT = (
+    0.2,
+    1.0,
+)  # by which a scan may differ from the typical record; the second in samples
 _RESAMPLING_ERROR, _SLOPE_ERROR = 3e-5, 0.01  # shares of the fringes, the second for each sample of shift
 _ROUNDING = 1e-5  # of the burst: single precision under a level a hundred times as high
 _MISMATCH_ROOM = 6.0  # the largest mismatch in a burst, over its usual one
+_END_ROOM = 20.0  # a factor on the tolerance: at its first and last sample, a record's slope is hardly known
 _MISALIGNED = 0.15  # a mismatch above this share of the fringes means another ZPD or phase
 _COUNTING_NOISE = 0.6  # counts: rounding can turn the least noise into a whole count, or two between scans
 
@@ -23,7 +28,7 @@ _COUNTING_NOISE = 0.6  # counts: rounding can turn the least noise into a whole 
 def compare(
     signal: Array,
     present: Array | None,
-    plan: Plan,
+    options: Deglitch,
     *,
     registered: bool,
     quantum: Array | None,
@@ -35,9 +40,36 @@ def compare(
     quantum: (channel, 1, 1), the size of one count, or 0.
     doubt: (channel, scan, block), a difference that is no glitch for reasons that the caller knows.
     """
-    options, xp, (_, scans, samples) = plan.recipe.deglitch, array_namespace(signal), signal.shape
+    if not cuda.takes(signal):
+        return definition(signal, present, options, registered=registered, quantum=quantum, doubt=doubt)
+    scans = signal.shape[1]
+    method = outliers.chosen(options.method, scans)
+    return twin.compare(
+        signal,
+        present,
+        quantum,
+        doubt,
+        registered=registered,
+        threshold=options.threshold,
+        to_noise=_to_noise(scans),
+        method=method,
+        limit=outliers.limit(method, scans, options.threshold),
+    )
+
+
+def definition(
+    signal: Array,
+    present: Array | None,
+    options: Deglitch,
+    *,
+    registered: bool,
+    quantum: Array | None,
+    doubt: Array | None,
+) -> tuple[Array, Array]:
+    """`compare` in the array API."""
+    xp, (_, scans, samples) = array_namespace(signal), signal.shape
     typical = passes.typical(signal, present)
-    envelope = spread(xp.abs(typical), 2)
+    envelope = spread(xp.abs(typical), _ENVELOPE_RADIUS)
     # The envelope has runs of equal values, which each library would sort in its own way.
     burst = xp.argsort(envelope + _TIE_BREAK * xp.abs(typical), axis=-1, stable=False)[
         ..., -min(_BURST_SAMPLES, samples) :
@@ -59,7 +91,7 @@ def compare(
         present = aligned if present is None else present & aligned
     limits = (
         _MISMATCH_ROOM * mismatch,
-        spread(envelope, passes.BLOCK) * plan.constant(signal, signal.dtype, _end_room, samples),
+        spread(envelope, passes.BLOCK) * _end_room(signal),
         least if doubt is None else least + doubt,
     )
     suspects = residual
@@ -89,7 +121,9 @@ def _expected(signal: Array, typical: Array, burst: Array) -> tuple[Array, Array
     unit = divide(1.0, xp.abs(_at(typical, burst[..., -1:])) + xp.abs(_at(slope, burst[..., -1:])))
     level, steepness = _at(typical, burst) * unit, _at(slope, burst) * unit
     gain, shift = gain_and_shift(_at(signal, burst) * unit - level, level, steepness)
-    amounts = xp.concat([1 + clamp(gain, -0.2, 0.2), clamp(shift, -1.0, 1.0)], axis=-1)
+    amounts = xp.concat(
+        [1 + clamp(gain, -_MOST_GAIN, _MOST_GAIN), clamp(shift, -_MOST_SHIFT, _MOST_SHIFT)], axis=-1
+    )
     inexact = _RESAMPLING_ERROR + _SLOPE_ERROR * xp.max(xp.abs(amounts[..., 1:]), axis=1, keepdims=True)
     return amounts, xp.concat([typical, slope], axis=1), inexact
 
@@ -111,9 +145,11 @@ def gain_and_shift(left: Array, level: Array, steepness: Array, least: float = 0
     return gain, shift
 
 
-def _end_room(samples: int) -> HostArray:
-    """A factor on the tolerance: at its first and last sample, a record's slope is hardly known."""
-    return np.concatenate([[20.0], np.ones(samples - 2), [20.0]])
+def _end_room(signal: Array) -> Array:
+    """Each sample's factor on the envelope."""
+    xp, samples = array_namespace(signal), signal.shape[-1]
+    index = count(0, samples, signal, xp.int64)
+    return 1 + (_END_ROOM - 1) * cast((index == 0) | (index == samples - 1), signal)
 
 
 def _noise(own: Array, present: Array | None) -> Array:
@@ -131,8 +167,12 @@ def _noise(own: Array, present: Array | None) -> Array:
         own = xp.where(xp.any(blocks(present, passes.BLOCK), axis=-1), own, xp.nan)
         pooled = scan_median(own)
         largest = xp.maximum(_usual(own), xp.maximum(xp.where(xp.isnan(pooled), 0.0, pooled), _usual(pooled)))
-    # For Gaussian noise, σ is 1.25 mean deviations. A median of few scans draws their residuals toward zero.
-    return largest * (1.2533 * scans / (scans - 1.2))
+    return largest * _to_noise(scans)
+
+
+def _to_noise(scans: int) -> float:
+    """For Gaussian noise, σ is 1.25 mean deviations. A median of few scans draws their residuals toward zero."""
+    return 1.2533 * scans / (scans - 1.2)
 
 
 def _usual(values: Array) -> Array:

@@ -47,7 +47,7 @@ def compare_shifted(
         lined_up, glitch = compare(
             xp.where(tested, moved - expected, 0.0) + typical,
             tested,
-            plan,
+            plan.recipe.deglitch,
             registered=False,
             quantum=quantum,
             doubt=_doubt(typical, voters, found.distance),
