@@ -29,6 +29,8 @@ def remove_glitches(tile: Interferograms, plan: Plan) -> Interferograms:
     elif wanted:
         plan.once(_say_too_few)
     if glitch is None and tile.flags is None:
+        if "transform" in plan.steps:  # which would drop the flags unread
+            return tile
         return replace(tile, flags=xp.zeros_like(tile.signal, dtype=xp.uint8))
     if glitch is None and isinstance(plan.whole, Interferograms) and plan.whole.flags is None:
         return tile  # only gaps are flagged, and other tiles may have none
