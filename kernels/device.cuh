@@ -5,7 +5,7 @@
 using Index = long long;
 
 #define INLINE __device__ __forceinline__
-#define ENTRY extern "C" __global__ void __launch_bounds__(BLOCK)
+#define ENTRY extern "C" __global__ void __launch_bounds__(BLOCK, 1)  // no spills for the sake of occupancy
 #define IN_BOTH_PRECISIONS(ENTRIES) ENTRIES(float) ENTRIES(double)
 
 constexpr int WARP = 32, BLOCK = 128, WARPS = BLOCK / WARP;  // BLOCK is that of gpufts/backend/cuda.py

@@ -10,6 +10,7 @@ import numpy as np
 from gpufts.backend import native, windows
 from gpufts.backend.extras import around, at_most, cast, count, normalized, wrapped
 from gpufts.backend.ops import fft, native_fft
+from gpufts.backend.twins import spectra as twin
 from gpufts.model.arrays import Array, HostArray, array_namespace
 from gpufts.model.options import Apodization
 
@@ -23,10 +24,10 @@ class Segments:
 
     signal: Array  # (channel, scan, sample)
     centre: Array  # int64, the sample nearest ZPD
-    sense: Array  # int64; where it is −1, the record is read backwards
+    sense: Array | None = None  # int64; where it is −1, the record is read backwards
     fraction: Array  # ZPD less the centre, in the direction of reading
     length: Array  # samples from ZPD to the cut, where the window reaches its edge
-    ramp: Array  # its half-length in samples; infinite for none
+    ramp: Array | None = None  # its half-length in samples; infinite for a record that has none
     before: int
     after: int
     window: Apodization
@@ -37,8 +38,14 @@ class Segments:
         """(channel, scan, sample)."""
         x = count(-self.before, self.after + 1, self.signal) - cast(self.fraction, self.signal)
         length = cast(self.length, self.signal)
-        ramp = windows.ramp(self.ramp_shape, x, cast(self.ramp, x))
+        ramp = 1.0 if self.ramp is None else windows.ramp(self.ramp_shape, x, cast(self.ramp, x))
         return ramp * windows.cut(x, length) * windows.apodization(self.window, x / length) * self.scale
+
+    def tapers(self, length: int) -> Array:
+        """The weights as periods of that length, which start at the centre."""
+        if twin.takes_real(self.signal):
+            return twin.tapers(self, length)
+        return fft.rotated(self.weights(), self.before, length)
 
     def taken(self, array: Array) -> Array:
         """These samples of the signal, or of an array like it."""
@@ -48,6 +55,9 @@ class Segments:
 def spectra_about_zpd(segments: Segments, length: int) -> Array:
     """The `rfft` of that length of each segment at unit height, with its fractional ZPD as the origin."""
     signal = segments.signal
+    if twin.takes_real(signal):
+        whole = twin.rfft(twin.weighted_periods(segments, length, is_normalized=True), length)
+        return twin.advance(segments.fraction, length, signal, whole)
     if not (arguments := _for_kernel(segments, length)):
         weighted = normalized(segments.taken(signal) * segments.weights())
         whole = fft.spectrum(weighted, segments.before, length, range(length // 2 + 1))
@@ -60,8 +70,10 @@ def spectra_about_zpd(segments: Segments, length: int) -> Array:
 def real_spectra(segments: Segments, period: float, bins: range, phase: Array | None, turn: float) -> Array:
     """The real part of each segment's transform (channel, scan, bin), once its `removed_phase` is removed."""
     signal, xp = segments.signal, array_namespace(segments.signal)
-    arguments = _for_kernel(segments, period)
-    if not arguments or not 0 <= bins.start <= bins.stop <= period // 2 + 1:
+    is_plain = period == round(period) and 0 <= bins.start <= bins.stop <= period // 2 + 1
+    if is_plain and twin.takes_real(signal):
+        return _real_spectra_on_gpu(segments, round(period), bins, phase, turn)
+    if not (is_plain and (arguments := _for_kernel(segments, period))):
         spectrum = fft.spectrum(segments.taken(signal) * segments.weights(), segments.before, period, bins)
         removed = removed_phase(segments, period, bins, phase, turn)
         return xp.real(spectrum) * xp.cos(removed) + xp.imag(spectrum) * xp.sin(removed)
@@ -74,13 +86,22 @@ def real_spectra(segments: Segments, period: float, bins: range, phase: Array | 
     return out
 
 
+def _real_spectra_on_gpu(
+    segments: Segments, period: int, bins: range, phase: Array | None, turn: float
+) -> Array:
+    whole = twin.rfft(twin.weighted_periods(segments, period), period)
+    places = (None,) * 3 if phase is None else twin.tables(whole, _host_places, phase.shape[-1], period, bins)
+    return twin.real_parts(whole, segments, period, bins, phase, places, turn)
+
+
 def removed_phase(segments: Segments, period: float, bins: range, phase: Array | None, turn: float) -> Array:
     """The phase of the fractional ZPD, plus a measured one. A record that is read backwards has its opposite."""
     signal = segments.signal
     slope = -cast(segments.fraction, signal) * (count(bins.start, bins.stop, signal) * (math.tau / period))
     if phase is None:
         return slope
-    return slope + cast(segments.sense, signal) * interpolated(cast(phase, signal), period, bins, turn)
+    measured = interpolated(cast(phase, signal), period, bins, turn)
+    return slope + (measured if segments.sense is None else cast(segments.sense, signal) * measured)
 
 
 def interpolated(phase: Array, period: float, bins: range, turn: float) -> Array:
@@ -98,6 +119,10 @@ def _places(points: int, period: float, bins: range, like: Array) -> tuple[Array
     return xp.astype(nearest, xp.int64), xp.astype(below, xp.int64), cast(place - nearest, like)
 
 
+def _host_places(points: int, period: float, bins: range, dtype: np.dtype[Any]) -> tuple[HostArray, ...]:
+    return _places(points, period, bins, np.empty(0, dtype))
+
+
 def _for_kernel(segments: Segments, period: float) -> tuple[Any, ...]:
     """The kernel's first arguments, or none if it cannot do this work."""
     signal, window = segments.signal, segments.window
@@ -106,8 +131,10 @@ def _for_kernel(segments: Segments, period: float) -> tuple[Any, ...]:
     if (terms := _polynomial(window.function, window.width, signal.dtype)) is None:
         return ()
     places = np.empty((*signal.shape[:-1], 5))
-    for column, name in enumerate(("centre", "sense", "fraction", "length", "ramp")):
-        places[..., column, None] = getattr(segments, name)
+    sense = 1 if segments.sense is None else segments.sense
+    ramp = math.inf if segments.ramp is None else segments.ramp
+    for column, values in enumerate((segments.centre, sense, segments.fraction, segments.length, ramp)):
+        places[..., column, None] = values
     sizes = places.size // 5, signal.shape[-1], segments.before, segments.after, terms.size
     shape = int(segments.ramp_shape != "linear"), float(window.end_taper)
     return signal, places, (terms * segments.scale).astype(signal.dtype), *sizes, *shape

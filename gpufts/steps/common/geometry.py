@@ -1,14 +1,19 @@
 """Where each record's data lie about its ZPD. Lengths are in samples."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from gpufts.backend.extras import at_least, at_most, cast, count
+from gpufts.backend import cuda
+from gpufts.backend.extras import at_least, at_most, cast, clamp, count
+from gpufts.backend.twins import geometry as twin
 from gpufts.model.arrays import Array, array_namespace, to_host
 from gpufts.model.products import Interferograms, Records
 from gpufts.steps.common.plan import Plan
 
 _DOUBLE_SIDED = 0.9  # the short side over the long one, from which a record counts as double-sided
 _GUARD_SHARE, _LONGEST_GUARD = 0.01, 32.0  # the end that Forman's convolution blurs
+_THRESHOLDS = _DOUBLE_SIDED, _GUARD_SHARE, _LONGEST_GUARD
 
 
 @dataclass(frozen=True)
@@ -22,15 +27,26 @@ class Sides:
     sense: Array  # int64: 1 where the long side follows ZPD, −1 where it comes first
 
 
-def sides(records: Records) -> Sides:
-    """The sides of records whose ZPD is known."""
+class Ending(NamedTuple):
+    """What a recipe says of where the records end."""
+
+    stated: float | None  # the largest OPD
+    automatic: bool  # the records decide whether they are double-sided
+    both: bool  # they are, whatever their sides
+    guarded: bool  # their blurred ends are left out
+
+
+def sides(records: Records, least: float = 0.0, most: float = math.inf) -> Sides:
+    """The sides of records whose ZPD is known. The short one is kept from `least` to `most`."""
+    if cuda.takes(records.zpd):
+        return Sides(*twin.sides(records, least, most))
     xp, zpd = array_namespace(records.zpd), records.zpd[..., None]
     before, after = zpd - cast(records.first[..., None], zpd), cast(records.last[..., None], zpd) - zpd
     centre = xp.round(zpd)
     return Sides(
         centre=xp.astype(centre, xp.int64),
         fraction=zpd - centre,
-        short=at_least(xp.minimum(before, after), 0.0),
+        short=clamp(xp.minimum(before, after), least, most),
         long=at_least(xp.maximum(before, after), 1.0),
         sense=1 - 2 * xp.astype(before > after, xp.int64),
     )
@@ -41,22 +57,48 @@ def reach(records: Records, step: float, plan: Plan) -> tuple[Array, Array]:
 
     All scans of a channel end at one OPD, so that their mean has the stated line shape.
     """
-    xp, options, about = array_namespace(records.zpd), plan.recipe.transform, sides(records)
+    return reached(records, ending_of(step, plan))
+
+
+def ending_of(step: float, plan: Plan) -> Ending:
+    """For records whose samples are `step` cm apart."""
+    options = plan.recipe.transform
+    return Ending(
+        stated=None if options.max_opd is None else options.max_opd / step,
+        automatic=options.side == "auto",
+        both=options.side == "double" or plan.phase_method == "power",
+        guarded=plan.symmetric and plan.recipe.apodization.when == "post",
+    )
+
+
+def reached(records: Records, ending: Ending) -> tuple[Array, Array]:
+    """The `reach` of records that end in that way."""
+    if cuda.takes(records.zpd):
+        return twin.reach(records, ending, _THRESHOLDS)[:2]
+    xp, about = array_namespace(records.zpd), sides(records)
     present = records.weight[..., None] > 0
     short, long = (
         xp.min(xp.where(present, side, xp.max(side, axis=1, keepdims=True)), axis=1, keepdims=True)
         for side in (about.short, about.long)
     )
-    both = options.side == "double" or plan.phase_method == "power"
-    if options.max_opd is not None:
-        length = xp.full_like(long, options.max_opd / step)
-        double = short >= length - 1 if options.side == "auto" else xp.zeros_like(present[:, :1, :])
-        return length, double | both
-    double = ((short >= _DOUBLE_SIDED * long) & (options.side == "auto")) | both
+    if ending.stated is not None:
+        length = xp.full_like(long, ending.stated)
+        return length, ((short >= length - 1) & ending.automatic) | ending.both
+    double = ((short >= _DOUBLE_SIDED * long) & ending.automatic) | ending.both
     length = at_least(xp.where(double, short, long), 1.0)
-    if plan.symmetric and plan.recipe.apodization.when == "post":
+    if ending.guarded:
         length = xp.round(length - at_most(_GUARD_SHARE * length, _LONGEST_GUARD))
     return length, double
+
+
+def ramps(records: Records, ending: Ending, longest: float) -> tuple[Array, Array, Array]:
+    """The `length`, `fraction` and `ramp` of `Segments` that are read towards the long side."""
+    if cuda.takes(records.zpd):
+        length, _, fraction, ramp = twin.reach(records, ending, _THRESHOLDS, longest)
+        return length, fraction, ramp
+    xp, about, (length, double) = array_namespace(records.zpd), sides(records), reached(records, ending)
+    half = at_most(xp.minimum(about.short, length), longest)
+    return length, cast(about.sense, length) * about.fraction, xp.where(double, xp.inf, half)
 
 
 def valid(records: Records, samples: int) -> Array:
@@ -68,7 +110,18 @@ def valid(records: Records, samples: int) -> Array:
 
 def keep_valid(signal: Array, records: Records) -> Array:
     """The signal, with zeros where a record holds no data."""
+    if cuda.takes(signal) and signal.dtype.kind == "f" and signal.shape[:-1] == records.first.shape:
+        return twin.keep_valid(signal, records)
     return array_namespace(signal).where(valid(records, signal.shape[-1]), signal, 0.0)
+
+
+def bins_within(limits: Array, shape: tuple[int, ...]) -> Array:
+    """Which bins of whole spectra (channel, scan, bin) lie within `limits` (channel, 2), in cycles per sample."""
+    if cuda.takes(limits):
+        return twin.bins_within(limits, shape)
+    frequency = count(0, shape[-1], limits) / (2 * (shape[-1] - 1))
+    within = (frequency >= limits[:, 0, None, None]) & (frequency <= limits[:, 1, None, None])
+    return array_namespace(limits).broadcast_to(within, shape)
 
 
 def is_ragged(plan: Plan) -> bool:

@@ -7,15 +7,15 @@ from functools import lru_cache
 import numpy as np
 
 from gpufts.backend import windows
-from gpufts.backend.extras import cast, clamp, count, divide, normalized, pad, power, spread, total
+from gpufts.backend.extras import cast, count, divide, normalized, power, spread, total
 from gpufts.backend.ops.branches import BLOCKS, SIGNIFICANT, Sampling, quiet_noise
-from gpufts.backend.ops.fft import advance, fast_length, irfft, rfft, rotated
+from gpufts.backend.ops.fft import advance, fast_length, irfft, rfft, rotated, unit_period
 from gpufts.backend.ops.segments import Segments, spectra_about_zpd
 from gpufts.model.arrays import Array, HostArray, array_namespace
 from gpufts.model.errors import OptionError
 from gpufts.model.options import Apodization
 from gpufts.model.products import Interferograms, Observation
-from gpufts.steps.common.geometry import sides
+from gpufts.steps.common.geometry import bins_within, sides
 from gpufts.steps.common.plan import Plan, bands, live
 from gpufts.steps.zpd.sample import burst_width, is_line_source
 from gpufts.steps.zpd.survey import extent
@@ -68,14 +68,13 @@ def _gain(window: str, flat: bool, turns: float) -> float:
 
 def segments(tile: Interferograms, plan: Plan) -> Segments:
     """Each record's double-sided part, under the phase window."""
-    about, most = sides(tile.records), half_length(plan)
+    most = half_length(plan)
+    about = sides(tile.records, 1.0, most)
     return Segments(
         signal=tile.signal,
         centre=about.centre,
-        sense=abs(about.sense),
         fraction=about.fraction,
-        length=clamp(about.short, 1.0, most),
-        ramp=about.short + math.inf,
+        length=about.short,
         before=math.ceil(most),
         after=math.ceil(most),
         window=Apodization(function=plan.recipe.phase.window),
@@ -84,16 +83,11 @@ def segments(tile: Interferograms, plan: Plan) -> Segments:
 
 def about_origin(tile: Interferograms, plan: Plan, length: int) -> tuple[Array, Array]:
     """Registered records around OPD 0, at unit height, and their taper: periods of `length` that start there."""
-    signal, centre, half = tile.signal, round(-tile.start / tile.step), math.ceil(half_length(plan))
-    segment = signal[..., max(centre - half, 0) : min(centre + half + 1, signal.shape[-1])]
-    segment = pad(segment, max(half - centre, 0), max(centre + half + 1 - signal.shape[-1], 0))
     core = segments(tile, plan)
     if isinstance(plan.whole, Observation) and plan.recipe.phase.zpd == "auto":
         # Scans that were resampled together share one taper.
-        core = replace(
-            core, **{name: getattr(core, name)[:1, :1, :] for name in ("fraction", "length", "ramp")}
-        )
-    return rotated(normalized(segment), half, length), rotated(core.weights(), half, length)
+        core = replace(core, fraction=core.fraction[:1, :1, :], length=core.length[:1, :1, :])
+    return unit_period(tile.signal, round(-tile.start / tile.step), core.before, length), core.tapers(length)
 
 
 def grid_length(plan: Plan) -> int:
@@ -110,7 +104,7 @@ def about_zpd(tile: Interferograms, plan: Plan, length: int) -> tuple[Array, Arr
     core = segments(tile, plan)
     segment = rotated(normalized(core.taken(tile.signal)), core.before, length)
     segment = irfft(rfft(segment) * advance(core.fraction, length, segment), length)
-    return segment, rotated(replace(core, fraction=0 * core.fraction).weights(), core.before, length)
+    return segment, replace(core, fraction=0 * core.fraction).tapers(length)
 
 
 def low_resolution(tile: Interferograms, plan: Plan) -> Array:
@@ -154,13 +148,11 @@ def light(spectrum: Array, tile: Interferograms, plan: Plan) -> Array:
     They are the channel's band, or else those that stand out of the noise and are no hum.
     """
     xp, length = array_namespace(spectrum), 2 * (spectrum.shape[-1] - 1)
-    frequency = count(0, spectrum.shape[-1], tile.signal) / length
-    limits = plan.per_channel(tile, frequency.dtype, plan.once(stated_bands))
-    low, high = limits[:, 0, None, None], limits[:, 1, None, None]
-    stated = (frequency >= low) & (frequency <= high)
+    limits = plan.per_channel(tile, tile.signal.dtype, plan.once(stated_bands))
+    stated = bins_within(limits, tuple(spectrum.shape))
     if not np.isnan(plan.once(stated_bands)[live(plan.whole)]).any():
-        return xp.broadcast_to(stated, tuple(spectrum.shape))
-    bins = sampling(plan, length)
+        return stated
+    frequency, bins = count(0, spectrum.shape[-1], tile.signal) / length, sampling(plan, length)
     strength = power(spectrum) * cast(frequency > _baseline_edge(plan), frequency)
     if not plan.once(is_line_source):
         strength = strength * cast(~_is_steady(strength, tile, plan, bins), strength)
@@ -168,7 +160,7 @@ def light(spectrum: Array, tile: Interferograms, plan: Plan) -> Array:
     least = xp.minimum(
         xp.maximum(_SIGNAL**2 * peak, 2 * SIGNIFICANT * quiet_noise(spectrum, bins)), 0.25 * peak
     )
-    return stated | (xp.isnan(low) & (strength > least))
+    return stated | (xp.isnan(limits[:, 0, None, None]) & (strength > least))
 
 
 def _is_steady(strength: Array, tile: Interferograms, plan: Plan, bins: Sampling) -> Array:

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from gpufts.backend import cuda
 from gpufts.backend.extras import angle, cast, surely
 from gpufts.backend.ops import fft
 from gpufts.backend.ops.phasors import dephased
@@ -49,9 +52,9 @@ def transform(tile: Interferograms, plan: Plan) -> Spectra:
     scans = _cosine(tile, plan, axis) if is_real and not wants_imaginary else _complex(tile, plan, axis)
     scans = scans.unfolded(axis) if axis.zone % 2 else scans
 
-    weight, is_whole = tile.records.weight, surely(tile.records.weight > 0)
+    weight, checks = tile.records.weight, tile.checks
+    is_whole = not cuda.takes(weight) and surely(weight > 0)  # on a card, the comparison would be a launch
     flux = scans.real[:, 0, :] if is_whole and weight.shape[1] == 1 else averaging.mean(scans.real, weight)
-    error, checks = xp.broadcast_to(xp.full_like(flux[:1, :1], xp.nan), tuple(flux.shape)), tile.checks
     each = None
     if plan.keep_scans:
         each = scans.real if is_whole else xp.where(weight[..., None] > 0, scans.real, xp.nan)
@@ -60,6 +63,8 @@ def transform(tile: Interferograms, plan: Plan) -> Spectra:
             scans.real, flux, weight, math.ceil(1.5 * axis.period / whole.usual), axis.bins.start
         )
         checks = (*checks, Check("scan_outlier", distance, recipe.quality.scan_outlier))
+    else:
+        error = xp.broadcast_to(plan.constant(flux, flux.dtype, np.full, (1, 1), math.nan), tuple(flux.shape))
     error, imaginary_error = scans.errors or (error, None)
     return Spectra(
         **common_fields(replace(tile, checks=checks, unit=f"{tile.unit} cm" if tile.unit else "")),

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from gpufts.backend import windows
 from gpufts.backend.extras import around, at_least, at_most, cast, count, pad
 from gpufts.backend.ops.segments import Segments
+from gpufts.backend.twins import spectra as twin
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.options import Apodization
 from gpufts.model.products import Interferograms
-from gpufts.steps.common.geometry import reach, sides
+from gpufts.steps.common.geometry import ending_of, ramps, reach, sides
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.transform.axis import spectral_axis
 from gpufts.steps.zpd.survey import extent
@@ -28,43 +29,63 @@ class Weighted:
 
 def folded(tile: Interferograms, plan: Plan) -> Weighted:
     """Records that are symmetric about OPD 0, from there on. Each sample stands for its mirror image too."""
-    xp, samples, centre = array_namespace(tile.signal), tile.signal.shape[-1], round(-tile.start / tile.step)
-    backward = 2 * centre >= samples
-    centre = samples - 1 - centre if backward else centre
-    size = min(_samples(plan) + 1, samples - centre)
+    samples, centre = tile.signal.shape[-1], round(-tile.start / tile.step)
+    places = range(centre, -1, -1) if 2 * centre >= samples else range(centre, samples)
     length, double = reach(tile.records, tile.step, plan)
-    x, length = count(0, size, tile.signal), cast(length, tile.signal)
-    weights = windows.cut(x, length) * windows.apodization(_window(plan), x / length)
-    weights = weights * (_scale(plan) * (1 + at_most(x, 1.0)))
+    sided = length, double if plan.once(extent).double else None
+    rows = fold(tile.signal, tile.error, *sided, places[: _samples(plan) + 1], _window(plan), _scale(plan))
+    return _padded(rows, None, length, plan)
+
+
+def fold(
+    signal: Array,
+    error: Array | None,
+    length: Array,
+    double: Array | None,
+    places: range,
+    window: Apodization,
+    scale: float,
+) -> Weighted:
+    """The weighted samples at `places`, which lead away from OPD 0. `length` and `double` are (channel, 1, 1).
+
+    Where a channel is `double`, they are averaged with their mirror images.
+    """
+    if error is None and twin.takes_real(signal) and places.start >= 0:
+        return Weighted(twin.fold(signal, length, double, places, window, scale), None, 0)
+    xp, size, backward = array_namespace(signal), len(places), places.step < 0
+    centre = signal.shape[-1] - 1 - places.start if backward else places.start
+    x, length = count(0, size, signal), cast(length, signal)
+    weights = windows.cut(x, length) * windows.apodization(window, x / length)
+    weights = weights * (scale * (1 + at_most(x, 1.0)))
 
     def both_sides(array: Array) -> tuple[Array, Array | None]:
         array = xp.flip(array, axis=-1) if backward else array
-        if not plan.once(extent).double:
+        if double is None:
             return array[..., centre : centre + size], None
         other = xp.flip(array[..., max(centre + 1 - size, 0) : centre + 1], axis=-1)
         return array[..., centre : centre + size], pad(other, 0, size - other.shape[-1])
 
-    signal, other = both_sides(tile.signal)
+    signal, other = both_sides(signal)
     signal = signal if other is None else xp.where(double, 0.5 * (signal + other), signal)
-    error, other = (None, None) if tile.error is None else both_sides(tile.error)
+    error, other = (None, None) if error is None else both_sides(error)
     if other is not None:
         error = xp.where(double & (x > 0), 0.5 * xp.hypot(error, other), error)
-    return _padded(signal, error, weights, 0, xp.zeros_like(length), length, plan)
+    return _times(weights, signal, error, 0)
 
 
 def ramped(tile: Interferograms, plan: Plan) -> Segments:
     """Each record about the sample nearest its ZPD, long side last, with the ramp where it is single-sided."""
     options, about, after = plan.recipe.phase, sides(tile.records), _samples(plan)
-    xp, before = array_namespace(tile.signal), min(after, plan.once(extent).short)
-    length, double = reach(tile.records, tile.step, plan)
-    half = at_most(xp.minimum(about.short, length), min(before, (options.ramp_opd or math.inf) / tile.step))
+    before = min(after, plan.once(extent).short)
+    longest = min(before, (options.ramp_opd or math.inf) / tile.step)
+    length, fraction, ramp = ramps(tile.records, ending_of(tile.step, plan), longest)
     return Segments(
         signal=tile.signal,
         centre=about.centre,
         sense=about.sense,
-        fraction=cast(about.sense, length) * about.fraction,
+        fraction=fraction,
         length=length,
-        ramp=xp.where(double, xp.inf, half),
+        ramp=ramp,
         before=before,
         after=after,
         window=_window(plan),
@@ -76,8 +97,8 @@ def ramped(tile: Interferograms, plan: Plan) -> Segments:
 def weighted(segments: Segments, error: Array | None, plan: Plan) -> Weighted:
     """The segments' values, with those of the `error` of their signal."""
     signal, error = segments.taken(segments.signal), None if error is None else segments.taken(error)
-    fraction, length = cast(segments.fraction, signal), cast(segments.length, signal)
-    return _padded(signal, error, segments.weights(), segments.before, fraction, length, plan)
+    rows = _times(segments.weights(), signal, error, segments.before)
+    return _padded(rows, segments.fraction, segments.length, plan)
 
 
 def _window(plan: Plan) -> Apodization:
@@ -95,19 +116,16 @@ def _samples(plan: Plan) -> int:
     return min(whole.long, math.ceil(whole.largest) + 4)
 
 
-def _padded(
-    signal: Array,
-    error: Array | None,
-    weights: Array,
-    before: int,
-    fraction: Array,
-    length: Array,
-    plan: Plan,
-) -> Weighted:
-    """The weighted rows, with Gaussian tails if the recipe asks for them. Zeros are left to the FFT."""
-    signal, error = signal * weights, None if error is None else abs(cast(error, signal) * weights)
+def _times(weights: Array, signal: Array, error: Array | None, before: int) -> Weighted:
+    return Weighted(signal * weights, None if error is None else abs(cast(error, signal) * weights), before)
+
+
+def _padded(rows: Weighted, fraction: Array | None, length: Array, plan: Plan) -> Weighted:
+    """The rows with Gaussian tails, if the recipe asks for them. Zeros are left to the FFT."""
     if plan.recipe.transform.padding == "zeros":
-        return Weighted(signal, error, before)
+        return rows
+    signal, error, before, length = rows.signal, rows.error, rows.before, cast(length, rows.signal)
+    fraction = 0.0 if fraction is None else cast(fraction, signal)
     xp, end = array_namespace(signal), math.floor(plan.once(spectral_axis).period / 2)
     margins = (max(end - before, 0) if before else 0), max(end + 1 + before - signal.shape[-1], 0)
     signal, before = pad(signal, *margins), before + margins[0]
