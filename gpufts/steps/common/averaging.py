@@ -3,6 +3,7 @@
 from gpufts.backend.extras import at_least, cast, divide, total
 from gpufts.backend.ops.deviations import deviations
 from gpufts.backend.ops.median import median, scan_median
+from gpufts.backend.twins import averaging as twin
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Records
 
@@ -12,10 +13,13 @@ _FEW = 3.0  # the median of a few scans lies closer to one of them than their no
 _DRIFT = 6  # elements from 0 cm⁻¹, in which scans differ by what is left of their baselines
 _BANDS = 256
 _ROUGHNESS = 0.605  # turns the median size of white noise's second differences into its standard deviation
+_MEAN_ROUGHNESS = 0.45  # turns their mean size into a little less than that
 
 
 def mean(values: Array, weight: Array) -> Array:
     """The weighted mean of (channel, scan, bin) over scans. It is NaN for a channel with no scan."""
+    if twin.takes(values):
+        return twin.mean(values, weight)
     share = cast(_shares(weight), values)
     return values[:, 0, :] * share if values.shape[1] == 1 else (share[:, None, :] @ values)[:, 0, :]
 
@@ -39,6 +43,8 @@ def to_scans(pairs: Array, records: Records) -> Array:
 
 def by_direction(values: Array, records: Records) -> Array:
     """For each scan of (channel, scan, any), the weighted mean of those that share its direction."""
+    if twin.takes(values):
+        return twin.by_direction(values, records)
     return to_scans(direction_means(values, records), records)
 
 
@@ -64,14 +70,27 @@ def scatter(
     is the number of bins over which noise is correlated, and `first_bin` counts from 0 cm⁻¹.
     There must be two scans or more.
     """
-    xp, present = array_namespace(values), weight > 0
-    scans = xp.sum(cast(present, values), axis=1, keepdims=True)
-    # Fluxes of 1e-20 are usual, and their squares are below float32's range.
-    unit = xp.max(xp.abs(average), axis=-1, keepdims=True)
-    unit = xp.where(unit > 0, unit, 1.0)
     bins, drift = values.shape[-1], _DRIFT * element - first_bin
     first = drift if 0 < drift < bins // 2 else 0
     bands = _BANDS if (bins - first) // _BANDS > element else 1
+    spacing = max(element, (bins - first) // _BANDS)
+    if twin.takes(values):
+        return twin.scatter(
+            values,
+            average,
+            weight,
+            first=first,
+            bands=bands,
+            element=element,
+            spacing=spacing,
+            roughness=(_ROUGHNESS, _MEAN_ROUGHNESS),
+            thresholds=(_HARMLESS, _UNSTEADY, _FEW),
+        )
+    xp, present = array_namespace(values), weight > 0
+    scans = xp.sum(cast(present, values), axis=1, keepdims=True)
+    # Fluxes of 1e-20 are usual, and their squares are below float32's range.
+    unit = xp.max(xp.where(xp.isnan(average), 0.0, xp.abs(average)), axis=-1, keepdims=True)
+    unit = xp.where(unit > 0, unit, 1.0)
     variance, energy, in_bands = deviations(
         values, average, cast(_shares(weight), values), 1 / unit, first, bands
     )
@@ -86,7 +105,7 @@ def scatter(
         # In wide bands the noise averages out, and another shape of the continuum does not.
         distance = xp.maximum(distance, _distance(in_bands, present, floor, None))
     if noise is None:
-        spaced = values[..., first :: max(element, (bins - first) // _BANDS)] * (1 / unit[:, None, :])
+        spaced = values[..., first::spacing] * (1 / unit[:, None, :])
         distance = xp.maximum(distance, _from_the_median(spaced, present))
     return xp.where(scans > 1, error, xp.nan), xp.where(present & (scans > 1), distance, xp.nan)
 
@@ -124,5 +143,7 @@ def _noise(values: Array, element: int) -> Array:
         return xp.full_like(values[:, :1, 0], xp.nan)
     bends = spaced[..., 2:] + spaced[..., :-2] - 2 * spaced[..., 1:-1]
     # Noise is strongest in band, where the median of a wide range would miss it.
-    size = xp.maximum(_ROUGHNESS * median(xp.abs(bends))[..., 0], 0.45 * xp.mean(xp.abs(bends), axis=-1))
+    size = xp.maximum(
+        _ROUGHNESS * median(xp.abs(bends))[..., 0], _MEAN_ROUGHNESS * xp.mean(xp.abs(bends), axis=-1)
+    )
     return xp.min(size, axis=1, keepdims=True)

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-from gpufts.backend.extras import cast
-from gpufts.model.arrays import HostArray, array_namespace, to_host
+from gpufts.backend import cuda
+from gpufts.backend.twins import consensus
+from gpufts.model.arrays import Array, HostArray, array_namespace, to_host
 from gpufts.model.products import Interferograms
-from gpufts.model.quality import failures
+from gpufts.model.quality import Check, failures
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.phase.checks import short_side
 from gpufts.steps.phase.forman import realign, symmetrize
@@ -14,9 +15,7 @@ from gpufts.steps.phase.origin import check_origin
 from gpufts.steps.quality.non_linearity import non_linearity
 from gpufts.steps.zpd.locate import find, say_if_unplaced
 
-# Fringes between the burst and the calibrated ZPD. From the first, the burst's own centre has a say in the sign; a
-# ripple in the phase moves it so far. From the second it decides alone, and the run warns.
-_DOUBTFUL, _MISPLACED = 0.1, 0.25
+_PROBES = 64  # about so many samples of a record show that it is dead
 
 
 def correct_phase(tile: Interferograms, plan: Plan) -> Interferograms:
@@ -24,16 +23,14 @@ def correct_phase(tile: Interferograms, plan: Plan) -> Interferograms:
     xp, method, checks = array_namespace(tile.signal), plan.phase_method, list(tile.checks)
     misplaced, has_phase = None, method not in ("none", "power")
     if tile.registered and plan.recipe.phase.zpd == "auto" and has_phase:
-        checks += check_origin(tile, plan)
-        offset = xp.abs(checks[-1].values[..., None])
-        misplaced = 0.5 * (cast(offset > _DOUBTFUL, offset) + cast(offset > _MISPLACED, offset))
+        about_origin, misplaced = check_origin(tile, plan)
+        checks += about_origin
     plan.once(say_if_unplaced)
     tile, dark = find(tile, plan)
-    if dark is None:  # a calibrated source may be too faint to see, so only a dead record is named
-        dark = xp.max(xp.abs(tile.signal[..., :: 1 + tile.signal.shape[-1] // 64]), axis=-1) == 0
-    if isinstance(plan.whole, Interferograms):  # a scan that the input lacks is not a dark one
-        dark = dark & plan.per_channel(tile, xp.bool, plan.once(_given))
-    checks.append(failures("no_light", cast(dark, tile.records.zpd), plan.recipe.quality.no_light))
+    given = (
+        plan.per_channel(tile, xp.bool, plan.once(_given)) if isinstance(plan.whole, Interferograms) else None
+    )
+    checks.append(no_light(tile.signal, dark, given, plan.recipe.quality.no_light))
     if has_phase:
         checks.append(short_side(tile, plan))
     tile = replace(tile, checks=(*checks, *plan.once(non_linearity)))
@@ -42,6 +39,19 @@ def correct_phase(tile: Interferograms, plan: Plan) -> Interferograms:
     if method == "spline":
         return realign(tile, plan)
     return attach_phase(tile, plan) if method == "mertz" else tile
+
+
+def no_light(signal: Array, dark: Array | None, given: Array | None, limit: float) -> Check:
+    """The check on records that are `dark`, of those that the input has `given`. Both are bool (channel, scan).
+
+    Without `dark`, only a dead record is named: a calibrated source may be too faint to see.
+    """
+    xp, stride = array_namespace(signal), 1 + signal.shape[-1] // _PROBES
+    if cuda.takes(signal):
+        return Check("no_light", consensus.no_light(signal, dark, given, stride, limit), limit)
+    if dark is None:
+        dark = xp.max(xp.abs(signal[..., ::stride]), axis=-1) == 0
+    return failures("no_light", xp.astype(dark if given is None else dark & given, xp.float64), limit)
 
 
 def _given(plan: Plan) -> HostArray:

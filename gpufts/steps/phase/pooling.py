@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from gpufts.backend.extras import angle, at_most, cast, count, divide, phasor, power, total
 from gpufts.backend.ops.branches import Sampling, roughness
+from gpufts.backend.twins import averaging, consensus
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Records
 from gpufts.steps.common.averaging import by_direction, typical_of
@@ -43,30 +44,48 @@ def pooling(spectrum: Array, records: Records, plan: Plan, *, calibrated: bool) 
     Unless the origin is `calibrated`, each scan keeps a constant phase of its own: the ZPD of a noisy scan is off by
     much of a fringe.
     """
-    xp, source = array_namespace(spectrum), plan.recipe.phase.source
+    source = plan.recipe.phase.source
     if spectrum.shape[1] == 1 or source == "scan" or (source == "auto" and is_vendors(plan)):
         return lambda transform: transform
     if source == "direction" and (calibrated or is_vendors(plan)):
         return lambda transform: by_direction(transform, records)
-    length, mean = 2 * (spectrum.shape[-1] - 1), by_direction(spectrum, records)
-    bins, weight = sampling(plan, length), power(mean)
+    bins, passes = sampling(plan, 2 * (spectrum.shape[-1] - 1)), 0 if calibrated else 2
+    turn, agrees = judged(spectrum, records, bins, half_length(plan), passes, always=source == "direction")
+    return lambda transform: pooled(transform, records, turn, agrees)
+
+
+def judged(
+    spectrum: Array, records: Records, bins: Sampling, half: float, passes: int, *, always: bool
+) -> tuple[Array, Array]:
+    """The phasor of each scan's own constant phase, and whether the scan takes the rest from its direction's mean.
+
+    Both are (channel, scan, 1). The first is found in so many `passes`, and `half` is the `half_length`.
+    """
+    # The bins of one element share their noise.
+    turned, faintest = _TURNED * 2 * (spectrum.shape[-1] - 1) / half, _BRIGHT**-2
+    if averaging.takes(spectrum):
+        thresholds = _ROUGH, turned, _DISAGREES, faintest
+        return consensus.judge_pooling(
+            spectrum, records, bins, half, passes=passes, always=always, thresholds=thresholds
+        )
+    xp, mean = array_namespace(spectrum), by_direction(spectrum, records)
+    weight = power(mean)
     weight = weight * cast(count(0, weight.shape[-1], weight) >= bins.first, weight)
-    noise, counted = (
-        _scan_noise(xp.abs(spectrum), weight, records, bins, half_length(plan)),
-        cast(weight > 0, weight),
-    )
+    noise, counted = _scan_noise(xp.abs(spectrum), weight, records, bins, half), cast(weight > 0, weight)
     turn = xp.ones_like(spectrum[..., :1])
-    for _ in range(0 if calibrated else 2):
+    for _ in range(passes):
         match = total(spectrum * xp.conj(mean) * counted)
-        # The bins of one element share their noise.
-        chance = _TURNED * length / half_length(plan) * noise * total(power(mean))
+        chance = turned * noise * total(power(mean))
         turn = phasor(xp.where(angle(match) ** 2 * power(match) > chance, angle(match), 0.0))
         mean = by_direction(spectrum * xp.conj(turn), records)
     across = xp.imag(spectrum * xp.conj(mean * turn)) ** 2 * counted
     agrees = total(across) <= _DISAGREES * noise * total(power(mean))
-    agrees = (agrees & (noise > _BRIGHT**-2 * xp.max(weight, axis=-1, keepdims=True))) | (
-        source == "direction"
-    )
-    return lambda transform: xp.where(
-        agrees, by_direction(transform * xp.conj(turn), records) * turn, transform
-    )
+    return turn, (agrees & (noise > faintest * xp.max(weight, axis=-1, keepdims=True))) | always
+
+
+def pooled(transform: Array, records: Records, turn: Array, agrees: Array) -> Array:
+    """(channel, scan, bin) with each scan that `agrees` replaced by its direction's mean, at its own `turn`."""
+    if averaging.takes(transform):
+        return consensus.pooled(transform, records, turn, agrees)
+    xp = array_namespace(transform)
+    return xp.where(agrees, by_direction(transform * xp.conj(turn), records) * turn, transform)

@@ -3,6 +3,7 @@
 import math
 
 from gpufts.backend.extras import cast, divide, total
+from gpufts.backend.twins import averaging, consensus
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Records
 from gpufts.steps.phase.curves.fit import PhaseFit
@@ -17,6 +18,9 @@ def kept_sign(fit: PhaseFit, real: Array, records: Records, misplaced: Array | N
     instead, as far as it is not `misplaced` (from 0 to 1). `real` is the corrected spectrum in band, (channel, scan,
     bin), and `alias` is the `alias_phase` of the burst's centre.
     """
+    if averaging.takes(real):
+        polynomial = fit.coefficients, fit.centre, fit.spread
+        return consensus.kept_sign(polynomial, real, records.weight, misplaced, alias, _ALIKE)
     xp, slope = array_namespace(real), math.tau * fit.delay * fit.centre
     constant = fit.coefficients[..., :1] - cast(alias, real)
     share = 1.0 if misplaced is None else cast(misplaced, real)
@@ -25,6 +29,8 @@ def kept_sign(fit: PhaseFit, real: Array, records: Records, misplaced: Array | N
 
 def positive_sign(real: Array, records: Records) -> Array:
     """Like `kept_sign`, so that the integral is positive."""
+    if averaging.takes(real):
+        return consensus.positive_sign(real, records.weight, _ALIKE)
     return _agreed(real, divide(total(real), total(abs(real))), records)
 
 
