@@ -12,7 +12,7 @@ INLINE Real modulus(Complex<Real> z) { return sqrt(z.power()); }
 template <typename Team, typename Term>
 INLINE auto complex_sum_of(Index size, Term term) {
     decltype(term(0)) sum{};
-    for (Index i = Team::rank(); i < size; i += Team::SIZE) sum = sum + term(i);
+    FOR_TEAM(i, size) sum = sum + term(i);
     return decltype(sum){Team::reduce(sum.re, Sum{}), Team::reduce(sum.im, Sum{})};
 }
 

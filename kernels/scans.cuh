@@ -10,6 +10,10 @@ constexpr int TILE = 2 * BLOCK;   // the bins that a block takes through all sca
 #define SCANS_BY_THREAD(scan, scans) for (int scan = threadIdx.x; scan < (scans); scan += BLOCK)
 #define SCANS_BY_WARP(scan, scans) for (int scan = threadIdx.x / WARP; scan < (scans); scan += WARPS)
 
+// A team's items. Only a block has so many that unrolling repays the time it takes to compile.
+#define FOR_TEAM(i, n) \
+    _Pragma("unroll (Team::SIZE == BLOCK ? 4 : 1)") for (Index i = Team::rank(); i < (n); i += Team::SIZE)
+
 // A team of one.
 struct Thread {
     static constexpr int SIZE = 1;
@@ -23,7 +27,7 @@ struct Thread {
 template <typename Team, typename Term>
 INLINE auto sum_of(Index size, Term term) {
     decltype(term(0)) sum = 0;
-    for (Index i = Team::rank(); i < size; i += Team::SIZE) sum += term(i);
+    FOR_TEAM(i, size) sum += term(i);
     return Team::reduce(sum, Sum{});
 }
 
@@ -31,7 +35,7 @@ INLINE auto sum_of(Index size, Term term) {
 template <typename Team, typename Term>
 INLINE auto largest_of(Index size, Term term) {
     decltype(term(0)) most = 0;
-    for (Index i = Team::rank(); i < size; i += Team::SIZE) most = larger(most, term(i));
+    FOR_TEAM(i, size) most = larger(most, term(i));
     return Team::reduce(most, Largest{});
 }
 
@@ -42,7 +46,7 @@ INLINE auto median_of(Index size, Term term) {
     using Real = decltype(term(0));
     Real low = Limits<Real>::infinity(), high = -low;
     Index present = 0;
-    for (Index i = Team::rank(); i < size; i += Team::SIZE) {
+    FOR_TEAM(i, size) {
         const Real value = term(i);
         present += value == value, low = fmin(low, value), high = fmax(high, value);
     }
@@ -51,7 +55,7 @@ INLINE auto median_of(Index size, Term term) {
         const Real middle = low / 2 + high / 2, pivot = low < middle && middle < high ? middle : low;
         Real under = low, over = high;  // the nearest terms on each side of the pivot
         Index below = 0;
-        for (Index i = Team::rank(); i < size; i += Team::SIZE) {
+        FOR_TEAM(i, size) {
             const Real value = term(i);
             if (value <= pivot) ++below, under = fmax(under, value);
             if (value > pivot) over = fmin(over, value);
