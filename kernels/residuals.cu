@@ -17,13 +17,14 @@ struct alignas(2 * sizeof(Real)) Amounts {
     INLINE Real of(Real level, Real slope) const { return gain * level + shift * slope; }
 };
 
-// One channel's median over the scans that are present, less their `amounts` of the `shape` if there are any.
+// The median at position `i` over the scans that are present, less their `amounts` of the `shape` if there are any.
+// `values` and `present` start at that position in the channel's first scan.
 template <typename Real>
 INLINE Real typical_at(Index i, const Real* __restrict__ values, const bool* __restrict__ present,
                        const Amounts<Real>* __restrict__ amounts, Typical<Real> shape, Index scans) {
     const Real level = amounts ? shape.at(i) : 0, slope = amounts ? shape.slope(i) : 0;
     const auto value = [=](Index scan) {
-        const Index at = scan * shape.samples + i;
+        const Index at = scan * shape.samples;
         const Real left = amounts ? values[at] - amounts[scan].of(level, slope) : values[at];
         return !present || present[at] ? left : Limits<Real>::nan();
     };
@@ -169,14 +170,11 @@ INLINE Real level_row(const Real* __restrict__ signal, const bool* __restrict__ 
 #define RESIDUALS(Real)                                                                                              \
     ENTRY typical_##Real(const Real* values, const bool* present, const Amounts<Real>* amounts, const Real* shape,   \
                          Real* out, Index channels, Index scans, Index samples, double otherwise) {                  \
-        for (Index channel = blockIdx.y; channel < channels; channel += gridDim.y) {                                 \
-            const Index row = channel * scans;                                                                       \
-            FOR_THREADS(i, samples) {                                                                                \
-                const Real middle = typical_at<Real>(i, values + row * samples, from(present, row * samples),        \
-                                                     from(amounts, row), {from(shape, channel * samples), samples},  \
-                                                     scans);                                                         \
-                out[channel * samples + i] = middle == middle ? middle : Real(otherwise);                            \
-            }                                                                                                        \
+        FOR_THREADS(item, channels * samples) {                                                                      \
+            const Index channel = item / samples, i = item % samples, row = channel * scans, at = row * samples + i; \
+            const Real middle = typical_at<Real>(i, values + at, from(present, at), from(amounts, row),              \
+                                                 {from(shape, channel * samples), samples}, scans);                  \
+            out[item] = middle == middle ? middle : Real(otherwise);                                                 \
         }                                                                                                            \
     }                                                                                                                \
     ENTRY fit_burst_##Real(const Real* signal, const Real* typical, Real* heights, Index* bursts,                    \

@@ -78,6 +78,6 @@ def _median(
     channels, _, samples = values.shape
     out = cuda.empty((channels, 1, samples), values)
     cuda.launch(
-        TYPICAL, (samples, channels, 1), values, present, amounts, shape, out, *values.shape, otherwise
+        TYPICAL, cuda.threads(out.size), values, present, amounts, shape, out, *values.shape, otherwise
     )
     return out
