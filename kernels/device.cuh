@@ -8,7 +8,8 @@ using Index = long long;
 #define ENTRY extern "C" __global__ void __launch_bounds__(BLOCK, 1)  // no spills for the sake of occupancy
 #define IN_BOTH_PRECISIONS(ENTRIES) ENTRIES(float) ENTRIES(double)
 
-constexpr int WARP = 32, BLOCK = 128, WARPS = BLOCK / WARP;  // BLOCK is that of gpufts/backend/cuda.py
+constexpr int WARP = 32, BLOCK = 128;  // BLOCK is that of gpufts/backend/cuda.py
+[[maybe_unused]] constexpr int WARPS = BLOCK / WARP;
 [[maybe_unused]] constexpr unsigned ALL_LANES = 0xffffffffu;
 [[maybe_unused]] constexpr double PI = 3.14159265358979323846;
 

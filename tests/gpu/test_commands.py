@@ -11,6 +11,8 @@ import gpufts
 from gpufts.backend.devices import kernel_cache
 from gpufts.backend.ops import median
 from gpufts.cli.display import display
+from gpufts.engine import examination
+from tests.backend.ops.launching import declared
 from tests.gpu.agreement import assert_same
 from tests.gpu.test_recipes import rows, sky
 from tests.records import stack
@@ -102,3 +104,12 @@ def test_kernels_are_counted_as_they_compile(cupy, capsys):
     said = capsys.readouterr().err
     assert said.startswith("Compiling GPU kernels")
     assert 2 <= int(re.search(r"Compiled (\d+) GPU kernels", said)[1]) <= added
+
+
+def test_doctor_runs_every_source_file_that_sound_data_need(cupy, launches):
+    for job in examination.small_jobs().values():
+        job.run("numpy")
+        assert "TOO FAR" not in job.run("cupy")
+    kernels = declared()
+    used = {kernels[entry.rpartition("_")[0]].file for entry in launches}
+    assert {kernel.file for kernel in kernels.values()} - used == {"repair.cu"}

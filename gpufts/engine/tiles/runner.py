@@ -81,7 +81,11 @@ class Runner:
         with job.running():
             with ThreadPoolExecutor(1) as helper:
                 for survey in (PIPELINE[name].survey for name in plan.steps):
-                    if survey and self.threads > 1 and backend.threaded:
+                    if (
+                        survey
+                        and self.threads > 1
+                        and (backend.threaded or not backend.holds(plan.whole.data))
+                    ):
                         helper.submit(plan.once, survey)  # if it fails, it fails again in its step
                 size, threads = self._tiling(plan, backend)
             while True:
