@@ -12,6 +12,8 @@ from gpufts.backend import cuda
 from tests.backend.ops.launching import declared
 from tests.optional import require
 
+pytestmark = pytest.mark.compilers
+
 KERNELS = declared()
 ARCHITECTURES = ("sm_75", "sm_80", "sm_90", "sm_120")
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")  # added by CuPy to every kernel's own

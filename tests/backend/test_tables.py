@@ -17,7 +17,7 @@ def test_a_table_is_made_once_and_the_least_used_one_goes(monkeypatch):
     tables.forget()
     monkeypatch.setattr(tables, "MOST_BYTES", 8 * 25)
     for size in (10, 11, 10, 12, 10, 11, 99, 99):
-        assert tables.table(LIKE, np.float32, ramp, size).tolist() == list(range(size))
+        assert tables.tables(LIKE, ramp, size)[0].tolist() == list(range(size))
     assert made == [10, 11, 12, 11, 99, 99]
 
 

@@ -30,13 +30,13 @@ def test_demo(shell, launches):
     out = shell.succeeds("demo --backend cupy")
     assert "with cupy on" in out
     assert float(re.search(r"Largest error in band: (\S+)", out)[1]) < 2e-5
-    assert "resample_float" in launches
+    assert "resample_less_level_float" in launches
 
 
 def test_reduce_with_a_report_and_diagnostics(shell, expected, launches):
     shell.succeeds("reduce in.fits -o out.nc --backend cupy --report out.html --diagnostics phase.csv")
     assert_same(gpufts.read("out.nc"), expected)
-    assert "resample_float" in launches
+    assert "resample_less_level_float" in launches
     assert 'id="phase"' in Path("out.html").read_text("utf-8")
 
 
@@ -44,7 +44,7 @@ def test_auto_takes_the_gpu_and_numpy_never_does(shell, expected, launches, auto
     shell.succeeds("reduce in.fits -o out.fits --backend numpy --report out.html --diagnostics phase.csv")
     assert not launches
     assert "with cupy on" in shell.succeeds("reduce in.fits -o out.fits")
-    assert "resample_float" in launches
+    assert "resample_less_level_float" in launches
 
 
 def test_report(shell, expected, launches):

@@ -32,4 +32,4 @@ def test_the_backends_agree(line, data, shell, launches):
     for backend in ("numpy", "cupy"):
         shell.succeeds(f"reduce -o {backend}.fits --backend {backend}", *arguments)
     assert_same(gpufts.read("cupy.fits"), gpufts.read("numpy.fits"))
-    assert "resample_float" in launches or line not in TIMELINES
+    assert "resample_less_level_float" in launches or line not in TIMELINES

@@ -46,9 +46,16 @@ class Cupy(Backend):
 
     def __init__(self, number: int) -> None:
         self.number = number
-        self._up, self._down = _copy_streams(number)
         self._held: list[list[Array]] = [[]]  # for each tile that is under way, and then for the next
         self.description = f"cupy on {cupy.cuda.runtime.getDeviceProperties(number)['name'].decode()}"
+
+    @property
+    def _up(self) -> cupy.cuda.Stream:
+        return _copy_streams(self.number)[0]
+
+    @property
+    def _down(self) -> cupy.cuda.Stream:
+        return _copy_streams(self.number)[1]
 
     def holds(self, array: Array) -> bool:
         return is_cupy_array(array) and array.device.id == self.number

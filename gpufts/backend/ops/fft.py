@@ -10,6 +10,7 @@ import numpy as np
 from gpufts.backend import cuda
 from gpufts.backend.extras import cast, count, normalized, pad, phasor
 from gpufts.backend.ops import native_fft
+from gpufts.backend.tables import tables
 from gpufts.backend.twins import spectra as twin
 from gpufts.model.arrays import Array, HostArray, array_namespace, beside
 
@@ -121,7 +122,7 @@ def cosine_spectrum(signal: Array, period: float, bins: range) -> Array:
         return native_fft.cosine_spectrum(signal, round(period), bins)
     if twin.takes_real(signal) and _is_worth_regridding(size := signal.shape[-1], period, bins):
         return twin.regridded(
-            signal, _coarse_length(size), *twin.tables(signal, _regridding, size, period, bins)
+            signal, _coarse_length(size), *tables(signal, _regridding, size, period, bins, signal.dtype)
         )
     return array_namespace(signal).real(spectrum(signal, 0, period, bins))
 

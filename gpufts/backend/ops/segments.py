@@ -10,6 +10,7 @@ import numpy as np
 from gpufts.backend import native, windows
 from gpufts.backend.extras import around, at_most, cast, count, normalized, wrapped
 from gpufts.backend.ops import fft, native_fft
+from gpufts.backend.tables import tables
 from gpufts.backend.twins import spectra as twin
 from gpufts.model.arrays import Array, HostArray, array_namespace
 from gpufts.model.options import Apodization
@@ -90,7 +91,11 @@ def _real_spectra_on_gpu(
     segments: Segments, period: int, bins: range, phase: Array | None, turn: float
 ) -> Array:
     whole = twin.rfft(twin.weighted_periods(segments, period), period)
-    places = (None,) * 3 if phase is None else twin.tables(whole, _host_places, phase.shape[-1], period, bins)
+    places = (
+        (None,) * 3
+        if phase is None
+        else tables(whole, _host_places, phase.shape[-1], period, bins, cuda.real_type(whole))
+    )
     return twin.real_parts(whole, segments, period, bins, phase, places, turn)
 
 

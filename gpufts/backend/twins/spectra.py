@@ -4,17 +4,16 @@ An argument `segments` is an `ops.segments.Segments`, which this package may not
 """
 
 import math
-from collections.abc import Callable, Hashable
 from enum import IntEnum
-from functools import lru_cache
 from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpufts.backend import cuda
+from gpufts.backend.tables import tables
 from gpufts.backend.twins.geometry import stretches
-from gpufts.model.arrays import Array, HostArray
+from gpufts.model.arrays import Array
 from gpufts.model.options import Apodization
 from gpufts.model.options.windows import COSINE_SUMS, GAUSSIAN, NAMES, NORTON_BEER
 
@@ -82,23 +81,6 @@ class Periods(NamedTuple):
 def takes_real(array: Array) -> bool:
     """Whether these are real rows on a card, and there are any."""
     return cuda.takes(array) and array.dtype.kind == "f" and array.size > 0
-
-
-def tables(
-    like: Array, function: Callable[..., tuple[HostArray, ...]], *arguments: Hashable
-) -> tuple[Array, ...]:
-    """`function(*arguments, dtype)` for the precision of `like`, kept on its device."""
-    return _tables(like.device.id, function, *arguments, cuda.real_type(like))
-
-
-@lru_cache(maxsize=16)
-def _tables(
-    device: int, function: Callable[..., tuple[HostArray, ...]], *arguments: Hashable
-) -> tuple[Array, ...]:
-    cupy = import_module("cupy")
-    with cupy.cuda.Device(device):
-        # Any stream may read them next, so the copies must have arrived.
-        return tuple(cupy.asarray(table, order="C", blocking=True) for table in function(*arguments))
 
 
 def rfft(signal: Array, length: int) -> Array:
@@ -265,8 +247,10 @@ def _window(window: Apodization, scale: float, like: Array) -> tuple[Array, int,
         family, values = _Family.COSINE_SUM, sum(COSINE_SUMS[entry].items(), ())
     else:
         family, values = _Family.GAUSSIAN if entry == GAUSSIAN else _Family.TRIANGULAR, (window.width,)
-    return tables(like, _as_table, values)[0], len(values), family, float(window.end_taper), scale
-
-
-def _as_table(values: tuple[float, ...], dtype: np.dtype[Any]) -> tuple[HostArray]:
-    return (np.array(values, dtype),)
+    return (
+        tables(like, np.array, values, dtype=like.dtype)[0],
+        len(values),
+        family,
+        float(window.end_taper),
+        scale,
+    )

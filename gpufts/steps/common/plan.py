@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 from array_api_compat import device
 
-from gpufts.backend.tables import table
+from gpufts.backend.tables import tables
 from gpufts.model.arrays import Array, HostArray, beside
 from gpufts.model.channels import P, select
 from gpufts.model.errors import InputError, OptionError
@@ -88,7 +88,7 @@ class Plan:
         key = (function, arguments, type(like), str(device(like)), str(dtype))
         sizes = [each for each in arguments if isinstance(each, int | float | str)]
         if isinstance(function, FunctionType) and not function.__closure__ and len(sizes) == len(arguments):
-            return self._remember(key, lambda: table(like, dtype, function, *sizes))
+            return self._remember(key, lambda: tables(like, function, *sizes, dtype=dtype)[0])
         return self._remember(key, lambda: beside(function(*arguments), like, dtype))
 
     def sent(

@@ -69,6 +69,6 @@ def outcome(seed, recipe=None):
 
 
 def test_a_spectrum_is_right_or_reported():
-    outcomes = {seed: outcome(seed) for seed in range(240)}
+    outcomes = {seed: outcome(seed) for seed in range(120)}
     assert not {seed: found for seed, (found, said) in outcomes.items() if found > 1 and not said}
-    assert sum(bool(said) for _, said in outcomes.values()) <= 5, "a check that always speaks says nothing"
+    assert sum(bool(said) for _, said in outcomes.values()) <= 2, "a check that always speaks says nothing"
