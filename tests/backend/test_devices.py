@@ -26,7 +26,7 @@ def refuses(cause):
 
 def test_without_cupy_auto_is_quiet_and_cupy_names_the_extra(monkeypatch, auto_looks_for_a_gpu):
     monkeypatch.delitem(sys.modules, "cupy", raising=False)
-    monkeypatch.setattr(sys, "path", [])
+    monkeypatch.setattr(sys, "path", [folder for folder in sys.path if "site-packages" not in folder])
     assert devices.choose("auto").name == "numpy"
     refuses(r"not installed.*\[cuda13\]")
 

@@ -94,7 +94,7 @@ def _real_spectra_on_gpu(
     places = (
         (None,) * 3
         if phase is None
-        else tables(whole, _host_places, phase.shape[-1], period, bins, cuda.real_type(whole))
+        else tables(whole, _host_places, phase.shape[-1], period, bins, segments.signal.dtype)
     )
     return twin.real_parts(whole, segments, period, bins, phase, places, turn)
 
