@@ -119,9 +119,26 @@ BODY void burst_centres(const Real* signal, const Index* firsts, const Index* la
     }
 }
 
+template <typename Real>
+BODY void ties(const Real* signal, Index* out, Index rows, Index samples) {
+    for (Index r = 0; r < rows; ++r) {
+        const Real* row = signal + r * samples;
+        Real top = row[0], bottom = row[0];
+#pragma omp simd reduction(max : top) reduction(min : bottom) simdlen(32)
+        for (Index i = 0; i < samples; ++i) top = larger(top, row[i]), bottom = smaller(bottom, row[i]);
+        int at_top = 0, at_bottom = 0;
+#pragma omp simd reduction(+ : at_top, at_bottom)
+        for (Index i = 0; i < samples; ++i) at_top += row[i] == top, at_bottom += row[i] == bottom;
+        out[r] = std::max(at_top, at_bottom);
+    }
+}
+
 }  // namespace
 
 #define BURST_CENTRES(Real)                                                                                      \
+    KERNEL ties_##Real(const Real* signal, Index* out, Index rows, Index samples) {                              \
+        ties(signal, out, rows, samples);                                                                        \
+    }                                                                                                            \
     KERNEL burst_centres_##Real(const Real* signal, const Index* first, const Index* last, double* out, Index rows, \
                                 Index samples, Index half_width) {                                               \
         burst_centres(signal, first, last, out, rows, samples, half_width);                                      \

@@ -53,6 +53,17 @@ def has_burst(signal: Array, energy: Array, records: Records) -> Array:
     )
 
 
+def ties(signal: Array) -> Array:
+    """How many samples of each finite record share its highest value or, if more, its lowest: int64 (channel, scan)."""
+    if native.takes(signal):
+        out = np.empty(signal.shape[:-1], np.int64)
+        native.call("ties", signal, out, out.size, signal.shape[-1])
+        return out
+    xp = array_namespace(signal)
+    ends = (end(signal, axis=-1, keepdims=True) for end in (xp.max, xp.min))
+    return xp.maximum(*(xp.count_nonzero(signal == end, axis=-1) for end in ends))
+
+
 def burst_centres(signal: Array, records: Records, half_width: int) -> Array:
     """ZPD in samples, float64 (channel, scan), or NaN where a record has no burst.
 

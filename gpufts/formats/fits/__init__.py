@@ -14,7 +14,6 @@ from gpufts.formats.layout.products import read_product
 from gpufts.formats.layout.variables import Keys, Layout, Table, layout_of
 from gpufts.model.arrays.lazy import pieces
 from gpufts.model.errors import InputError
-from gpufts.model.options import Input as Input
 from gpufts.model.products import Product
 
 _COMMENTS = {

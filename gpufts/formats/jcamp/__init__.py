@@ -18,7 +18,6 @@ from gpufts.model import units
 from gpufts.model.arrays import HostArray, to_host
 from gpufts.model.channels import flat
 from gpufts.model.errors import InputError, OutputError, warn
-from gpufts.model.options import Input as Input
 from gpufts.model.products import Product, Spectra
 from gpufts.model.version import VERSION
 

@@ -19,7 +19,6 @@ from gpufts.formats.layout.variables import Keys, Variable
 from gpufts.formats.netcdf.store import NetcdfStore
 from gpufts.model.arrays.lazy import pieces
 from gpufts.model.errors import DataWarning, Error
-from gpufts.model.options import Input as Input
 from gpufts.model.products import Product
 
 _NOT_IN_HDF5 = r"[\x00\ud800-\udfff]"

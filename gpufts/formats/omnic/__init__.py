@@ -15,7 +15,6 @@ from gpufts.formats.common.vendor_recipe import known_window, mertz_recipe, wind
 from gpufts.model.arrays import HostArray
 from gpufts.model.errors import InputError, warn
 from gpufts.model.limits import MAX_FFT_LENGTH
-from gpufts.model.options import Input as Input
 from gpufts.model.products import Interferograms, Records, Spectra
 from gpufts.model.recipe import Recipe
 

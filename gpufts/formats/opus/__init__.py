@@ -15,7 +15,6 @@ from gpufts.formats.opus.recipe import WINDOWS, half_length, vendor_recipe
 from gpufts.formats.table.headings import distinct
 from gpufts.model.arrays import HostArray
 from gpufts.model.errors import InputError, warn
-from gpufts.model.options import Input as Input
 from gpufts.model.products import Interferograms, Records, Spectra
 
 # The keys of the single-channel spectra. Those of the interferograms have "ig" in front.

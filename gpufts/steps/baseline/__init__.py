@@ -2,30 +2,13 @@
 
 from dataclasses import replace
 
-from gpufts.backend.extras import at_least as at_least
-from gpufts.backend.extras import cast as cast
-from gpufts.backend.extras import clamp as clamp
-from gpufts.backend.extras import count as count
-from gpufts.backend.extras import divide as divide
-from gpufts.backend.extras import pad as pad
-from gpufts.backend.extras import total as total
-from gpufts.backend.ops.detrend import detrend as detrend
-from gpufts.backend.ops.fft import fast_length as fast_length
-from gpufts.backend.ops.fft import irfft as irfft
-from gpufts.backend.ops.fft import rfft as rfft
-from gpufts.model.arrays import Array as Array
-from gpufts.model.arrays import HostArray as HostArray
-from gpufts.model.arrays import array_namespace as array_namespace
-from gpufts.model.errors import OptionError as OptionError
 from gpufts.model.products import Interferograms
-from gpufts.model.products import Records as Records
 from gpufts.steps.baseline.clipping import clipping
 from gpufts.steps.baseline.fourier import below_cutoff
 from gpufts.steps.baseline.missing import flag_nan
 from gpufts.steps.baseline.polynomial import without_polynomial
 from gpufts.steps.baseline.vignetting import without_vignetting
 from gpufts.steps.common.geometry import is_ragged, keep_valid
-from gpufts.steps.common.geometry import valid as valid
 from gpufts.steps.common.plan import Plan
 
 

@@ -1,7 +1,8 @@
 """The `clipping` check, made before a baseline hides that samples were equal."""
 
-from gpufts.backend import cuda
+from gpufts.backend import cuda, native
 from gpufts.backend.extras import around, cast, surely, total
+from gpufts.backend.ops import bursts
 from gpufts.backend.twins import bursts as twin
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Interferograms
@@ -30,10 +31,13 @@ def clipped_counts(signal: Array, weight: Array) -> Array:
     if cuda.takes(signal):
         return twin.clipped_counts(signal, weight, _NEARBY, _FEWEST, _STEEP, _COARSE, _COMMON)
     xp = array_namespace(signal)
+    flat = xp.zeros_like(weight, dtype=xp.float64)
+    if native.takes(signal) and surely(bursts.ties(signal) < _FEWEST):
+        return flat
     top, bottom = (
         around(signal, find(signal, axis=-1, keepdims=True), 1, _NEARBY) for find in (xp.argmax, xp.argmin)
     )
-    span, flat = top[..., 1:2] - bottom[..., 1:2], xp.zeros_like(weight, dtype=xp.float64)
+    span = top[..., 1:2] - bottom[..., 1:2]
     for near in (top, bottom):
         at_rail = (near == near[..., 1:2]) & (near != 0)
         if surely((ties := xp.count_nonzero(at_rail, axis=-1)) < _FEWEST):

@@ -8,16 +8,12 @@ from gpufts.backend.extras import cast
 from gpufts.model.arrays import Array, HostArray, array_namespace, beside, to_host
 from gpufts.model.channels import map_arrays, map_samples, relabel
 from gpufts.model.errors import OptionError, TooFewSamplesError
-from gpufts.model.instrument import Instrument as Instrument
-from gpufts.model.instrument import InstrumentLike as InstrumentLike
 from gpufts.model.limits import MIN_SAMPLES
 from gpufts.model.options import Cut
 from gpufts.model.products import Interferograms, Records
-from gpufts.model.products import Product as Product
 from gpufts.model.quality import Check
 from gpufts.steps.common.geometry import valid
 from gpufts.steps.common.plan import Plan
-from gpufts.steps.common.plan import choose_instrument as choose_instrument
 from gpufts.steps.cut.starts import find_starts
 
 _NOT_BEFORE = ("cut", "baseline", "deglitch", "phase", "apodization")

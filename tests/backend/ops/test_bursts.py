@@ -14,3 +14,9 @@ def test_burst_centres(agree, normal, samples, half_width):
     records = Records.whole(signal)
     records.first[1, 1] = 2
     assert np.isnan(agree(bursts.burst_centres, signal, records, half_width)).sum() == 1
+
+
+@pytest.mark.parametrize("samples", [15, 130, 1031])
+def test_ties(agree, normal, samples):
+    signal = np.stack([normal(4, samples), normal(4, samples).clip(max=1), normal(4, samples).clip(min=-1)])
+    assert agree(bursts.ties, signal, roundings=0)[0].tolist() == [1] * 4
