@@ -30,6 +30,8 @@ class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
     message: str = ""
     failed_checks: tuple[str, ...] = ()
     seconds: float = 0.0
+    source_stamp: tuple[int, ...] = ()  # by which the source is known after a move
+    claimant: str = ""  # the source of an attempt that may have written the file without finishing
 
 
 def entries_in(folder: Path) -> dict[str, Entry]:
@@ -61,10 +63,10 @@ class Journal:
     def __getitem__(self, name: str) -> Entry:
         return self._entries.get(name) or Entry(name)
 
-    def start(self, name: str) -> None:
+    def start(self, name: str, source: Path) -> None:
         """Count an attempt. What is known of an earlier output holds until that is replaced."""
         self._written_in.add((self.folder / name).parent)
-        self.add(msgspec.structs.replace(self[name], attempts=self[name].attempts + 1))
+        self.add(msgspec.structs.replace(self[name], attempts=self[name].attempts + 1, claimant=str(source)))
 
     def add(self, entry: Entry) -> None:
         """Record an entry, in place of any other of its name."""

@@ -10,7 +10,7 @@ from typing import Self
 import msgspec
 
 from gpufts import formats
-from gpufts.engine.batches import summary
+from gpufts.engine.batches import journal, summary
 from gpufts.engine.batches.grouping import Measurement, group
 from gpufts.engine.batches.tasks import Settings, Task
 from gpufts.engine.batches.walking import absolute, is_file, is_folder, walk
@@ -49,6 +49,7 @@ class Batch:
         suffix, settings, folder = _checked_suffix(suffix), _checked(settings), absolute(output)
         if not inputs or not all(map(str, (*inputs, output))):
             raise InputError("an input or the output has no name; name files or folders")
+        inputs = _without_results(inputs, folder) or inputs
         if any(is_folder(each) and os.path.realpath(each) == os.path.realpath(folder) for each in inputs):
             raise OutputError(f"{output}: is also an input; name another folder, which may be inside it")
         own = {absolute(path): _anchored(recipe) for path, recipe in (recipes or {}).items()}
@@ -65,6 +66,7 @@ class Batch:
             )
         if is_folder(folder):
             formats.check_destination(folder / summary.NAME, [*data, *auxiliary])
+            summary.check_ours(folder)
         tops = [absolute(each) if is_folder(each) else absolute(each).parent for each in inputs]
         return cls(folder, Path(os.path.commonpath(tops)), suffix, measurements, settings, own)
 
@@ -91,6 +93,25 @@ class Batch:
             settings = replace(self.settings, recipe=self.recipes.get(each.main.path, self.settings.recipe))
             tasks[each] = Task(each.main.path, each.timelines, Path(output), settings)
         return tasks
+
+
+def _without_results(inputs: Sequence[PathLike], folder: Path) -> list[PathLike]:
+    """The inputs, less what a shell's `*` takes in only because the batch has run before."""
+    if not is_file(folder / journal.NAME):
+        return list(inputs)
+    named = {Path(os.path.realpath(each)) for each in inputs}
+    made = {folder, folder / summary.NAME}
+    for entry in journal.entries_in(folder).values():
+        source = Path(os.path.realpath(entry.source or entry.claimant))
+        if (entry.source or entry.claimant) and named.intersection((source, *source.parents)):
+            made.add(folder / entry.name)
+    real = set(map(os.path.realpath, made))
+
+    def is_result(path: str) -> bool:
+        is_page = path.lower().endswith((".html", ".htm"))
+        return path in real or (is_page and any(path[:n] in real for n, c in enumerate(path) if c == "."))
+
+    return [each for each in inputs if not is_result(os.path.realpath(each))]
 
 
 def _checked_suffix(suffix: str) -> str:

@@ -5,9 +5,12 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gpufts.engine.batches import dispatch, journal, summary
+import msgspec
+
+from gpufts.engine.batches import dispatch, journal, ownership, summary
 from gpufts.engine.batches.planning import Batch
 from gpufts.engine.batches.summary import Row
 from gpufts.engine.batches.tasks import Result, Settings, Task, output_stamp, perform
@@ -95,6 +98,7 @@ class _Books:
 
     def __init__(self, planned: Batch, record: journal.Journal) -> None:
         self.folder, self.journal, self.summarised = planned.folder, record, 0.0
+        self.before: dict[Path, tuple[tuple[int, ...], str]] = {}  # the output's stamp, and its claimant
         ignores_case = (self.folder / journal.NAME.upper()).exists()
         tasks = planned.tasks(str.casefold if ignores_case else str)
         # Taken before the files are read, so that a change during the run is seen by the next.
@@ -119,27 +123,32 @@ class _Books:
     def _earlier(self, label: str, task: Task) -> Row:
         """What earlier runs made of a task."""
         entry, stamp = self.journal[self._name(task)], output_stamp(task.output)
-        if not stamp or entry.stamp != stamp or (task.page and not is_file(task.page)):
-            return Row(label, "pending")
-        if entry.fingerprint == self.fingerprints[task.source]:
-            return Row(label, "done", entry.message, entry.failed_checks, entry.seconds, task.output)
-        if is_file(entry.source) and is_file(task.source) and not task.source.samefile(entry.source):
-            clash = f"{task.output} is the result of {entry.source}; give both in one batch, or use another folder"
+        is_current = entry.fingerprint == self.fingerprints[task.source]
+        if clash := ownership.clash(task, entry, is_current):
             return Row(label, "failed", clash)
+        if stamp and entry.stamp == stamp and is_current and (not task.page or is_file(task.page)):
+            return Row(label, "done", entry.message, entry.failed_checks, entry.seconds, task.output)
         return Row(label, "pending")
 
     def start(self, task: Task) -> None:
-        self.journal.start(self._name(task))
+        name = self._name(task)
+        self.before.setdefault(task.source, (output_stamp(task.output), self.journal[name].claimant))
+        self.journal.start(name, task.source)
 
     def finish(self, task: Task, result: Result) -> Row:
         facts = (result.message, result.failed_checks, result.seconds)
         row = Row(self.rows[task.source].input, "failed", *facts)
+        name, (stamp, claimant) = self._name(task), self.before.pop(task.source)
         if result.stamp:
             source, fingerprint = str(task.source), self.fingerprints[task.source]
-            self.journal.add(journal.Entry(self._name(task), 0, source, fingerprint, result.stamp, *facts))
+            self.journal.add(
+                journal.Entry(name, 0, source, fingerprint, result.stamp, *facts, output_stamp(task.source))
+            )
             row = replace(row, outcome="done", output=task.output)
-        elif is_file(task.output):
-            row = replace(row, message=f"{row.message} | {task.output.name} is from an earlier run")
+        elif output_stamp(task.output) == stamp:  # it wrote nothing, so it has no claim to what comes there
+            self.journal.add(msgspec.structs.replace(self.journal[name], claimant=claimant))
+            if is_file(task.output):
+                row = replace(row, message=f"{row.message} | {task.output.name} is from an earlier run")
         self.rows[task.source] = row
         if time.monotonic() - self.summarised > _SUMMARY_SECONDS:
             self.write_summary()

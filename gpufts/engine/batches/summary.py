@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from gpufts.formats import atomic_write
+from gpufts.model.errors import OutputError
 
 NAME = "summary.csv"
 _COLUMNS = ("input", "outcome", "message", "failed checks", "seconds")
@@ -23,6 +24,20 @@ class Row:
     failed_checks: tuple[str, ...] = ()
     seconds: float = 0.0
     output: Path | None = None  # where it is done
+
+
+def check_ours(folder: Path) -> None:
+    """Refuse a folder in which the summary's name belongs to some other table."""
+    heading = ",".join(_COLUMNS).encode()
+    try:
+        with (folder / NAME).open("rb") as file:
+            first = file.readline(len(heading) + 2)
+    except FileNotFoundError:
+        return
+    if first and first.rstrip(b"\r\n") != heading:
+        raise OutputError(
+            f"{folder / NAME}: is not a batch's summary, and would be replaced; rename it, or use another folder"
+        )
 
 
 def write(rows: Iterable[Row], folder: Path) -> None:

@@ -104,24 +104,47 @@ def check_destination(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
                 continue
             if same:
                 raise OutputError(f"would replace the input {source}; choose another name")
+        _check_unprotected(target)
+
+
+def _check_unprotected(target: Path) -> None:
+    """A rename asks only for the folder's rights, and root has every right, so the mode is read too."""
+    if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise OutputError("is write-protected; choose another name, or make it writable")
 
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[Path]:
-    """A hidden path to write to, which becomes `path` if the block ends well and is removed otherwise."""
+    """A hidden path to write to, which becomes `path` if the block ends well and is removed otherwise.
+
+    A file that it replaces passes on its mode and, where that is allowed, its group and owner.
+    """
     with naming(path), _writing():
         target = Path(os.path.realpath(path))
         # Not mkstemp: its files are private, and a result should have the user's usual permissions.
         temporary = target.parent / f".gpufts-{os.urandom(8).hex()}.part"
+        _check_unprotected(target)
+        old = target.stat() if target.is_file() else None
         try:
-            temporary.touch(exist_ok=False)
+            temporary.touch(0o600 if old else 0o666, exist_ok=False)
             yield temporary
             with temporary.open("r+b") as file:
                 os.fsync(file.fileno())
+            if old:
+                _inherit(temporary, old)
             temporary.replace(target)
         finally:
             with suppress(OSError):
                 temporary.unlink()
+
+
+def _inherit(path: Path, old: os.stat_result) -> None:
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(path, owner, group)
+    with suppress(OSError):  # some file systems have no modes
+        path.chmod(old.st_mode & 0o777)
 
 
 @contextmanager

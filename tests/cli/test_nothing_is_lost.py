@@ -1,0 +1,78 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from gpufts.engine.batches import running
+from tests.cli.commands.test_batch import BATCH, band, peak
+
+REDUCE = "reduce column.txt --step 1um -o out.csv"
+
+
+@pytest.mark.parametrize("change", ["report", "copy", "raw data deleted", "journal deleted"])
+def test_a_result_outlasts_another_input_of_its_name(shell, change):
+    band("raw/x", 1000), band("more/x", 3000)
+    shell.succeeds(BATCH)
+    if change == "copy":
+        os.utime("out/x.fits", (1, 1))
+    elif change == "raw data deleted":
+        shutil.rmtree("raw")
+    elif change == "journal deleted":
+        Path("out/.gpufts-batch.jsonl").unlink()
+    more = ["--report", "r.html"] if change == "report" else []
+    assert shell.run("batch more -o out --step 1um", *more)[0] == 1
+    assert peak("out/x.fits") == 1000
+
+
+def test_a_moved_input_still_owns_its_result_and_page(shell):
+    band("raw/x")
+    shell.succeeds(f"{BATCH} --report r.html")
+    Path("raw").rename("moved")
+    assert "Reduced 1 " in shell.succeeds("batch moved -o out --step 1um --apodization hann --report r.html")
+
+
+@pytest.mark.parametrize(("name", "status"), [("summary.csv", 2), ("x.fits", 1), ("x.fits.r.html", 1)])
+def test_a_batch_keeps_files_that_it_did_not_write(shell, name, status):
+    band("raw/x")
+    shell.succeeds(BATCH) if name.endswith("html") else Path("out").mkdir()
+    Path("out", name).write_text("mine")
+    for _ in range(2):
+        found, _, err = shell.run(f"{BATCH} --report r.html")
+        assert (found, name in err, Path("out", name).read_text()) == (status, True, "mine")
+
+
+def test_a_failed_attempt_claims_nothing(shell):
+    band("raw/x")
+    assert shell.run("batch raw -o out")[0] == 1
+    Path("out/x.fits").write_text("mine")
+    assert (shell.run(BATCH)[0], Path("out/x.fits").read_text()) == (1, "mine")
+
+
+def test_an_output_that_was_written_but_not_recorded_is_redone(shell, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    band("raw/x")
+    with monkeypatch.context() as patch:
+        patch.setattr(running._Books, "finish", interrupted)
+        assert shell.run(BATCH)[0] == 130
+    assert "Reduced 1 " in shell.succeeds(BATCH)
+
+
+@pytest.mark.parametrize("output", ["out", "."])
+def test_a_batch_of_a_star_can_be_repeated(shell, output):
+    band("a"), band("b")
+    for account in ("Reduced 2 ", "2 already done"):
+        names = map(str, Path().glob("[!.]*"))
+        assert account in shell.succeeds(f"batch -o {output} --step 1um --report r.html", *names)
+
+
+def test_a_replaced_output_keeps_its_mode_and_a_protected_one_stays(shell, column):
+    shell.succeeds(REDUCE)
+    for mode in (0o600, 0o664):
+        Path("out.csv").chmod(mode)
+        shell.succeeds(REDUCE)
+        assert Path("out.csv").stat().st_mode & 0o777 == mode
+    Path("out.csv").chmod(0o444)
+    assert "out.csv: is write-protected" in shell.refuses(REDUCE)
