@@ -39,7 +39,7 @@ for command in (demo, reduce, batch, simulate, info, recipe, ratio, calibrate, r
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"gpufts {VERSION}")
+        console.echo(f"gpufts {VERSION}")
         raise typer.Exit
 
 
@@ -70,5 +70,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         message = str(error)
     except MemoryError:
         message = "out of memory; try fewer inputs or --threads, a narrower --range, or less padding"
-    typer.echo(f"error: {message}", err=True)
+    console.echo(f"error: {message}", err=True)
     return BAD_INPUT

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from gpufts import formats
 from gpufts.cli.options import Reading, Reducing
+from gpufts.cli.overwriting import check_not_raw
 from gpufts.formats.common.timelines import join
 from gpufts.model import units
 from gpufts.model.errors import OptionError, about
@@ -67,6 +68,7 @@ def check_outputs(inputs: Sequence[str], *outputs: str | None) -> None:
     given = [output for output in outputs if output is not None]
     for output in given:
         formats.check_output(output, inputs)
+        check_not_raw(output, inputs)
     if len(set(map(os.path.realpath, given))) < len(given):
         raise OptionError(f"{given[-1]}: is named for two outputs; give each its own name")
 

@@ -1,9 +1,7 @@
 """What the commands on spectra share: reading their inputs, and writing their results."""
 
-import typer
-
 from gpufts import formats
-from gpufts.cli import summary
+from gpufts.cli import console, summary
 from gpufts.model.products import Spectra
 
 
@@ -20,4 +18,4 @@ def read(path: str) -> Spectra:
 def write(spectra: Spectra, path: str, unit: str) -> None:
     """Write a result, and say so."""
     formats.write(spectra, path, unit=unit)
-    typer.echo(f"Wrote {path} ({summary.outline(spectra)})")
+    console.echo(f"Wrote {path} ({summary.outline(spectra)})")

@@ -1,9 +1,13 @@
 import os
 import shutil
+import signal
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
+import gpufts
+from gpufts.cli import signals
 from gpufts.engine.batches import running
 from tests.cli.commands.test_batch import BATCH, band, peak
 
@@ -76,3 +80,59 @@ def test_a_replaced_output_keeps_its_mode_and_a_protected_one_stays(shell, colum
         assert Path("out.csv").stat().st_mode & 0o777 == mode
     Path("out.csv").chmod(0o444)
     assert "out.csv: is write-protected" in shell.refuses(REDUCE)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "fits", "nc"])
+def test_the_first_of_several_raw_files_is_not_taken_for_the_output(shell, column, suffix):
+    scan = gpufts.read("column.txt", {"input": {"step": "1um"}})
+    for name in "ab":
+        gpufts.write(scan, f"{name}.{suffix}")
+    assert "not a result" in shell.refuses(f"reduce -o a.{suffix} b.{suffix}")
+
+
+@pytest.mark.parametrize("command", ["reduce --step 1um", "lines", "regrid --spacing 1"])
+def test_a_column_of_numbers_is_not_replaced(shell, column, command):
+    shutil.copy("column.txt", "a.csv")
+    assert "not a result" in shell.refuses(f"{command} -o a.csv column.txt")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "fits", "nc", "jdx"])
+def test_our_own_results_are_replaced(shell, column, suffix):
+    for more in ["--until phase"] * (suffix != "jdx") + ["--unit um", "--unit GHz", ""]:
+        shell.succeeds(f"reduce column.txt --step 1um -o out.{suffix} {more}")
+
+
+def test_sigterm_while_writing_leaves_nothing(shell, column, monkeypatch):
+    def terminate(_):
+        assert callable(signal.getsignal(signal.SIGTERM))
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(os, "fsync", terminate)
+    assert shell.run(REDUCE) == (143, "", "")
+    assert [path.name for path in Path().iterdir()] == ["column.txt"]
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_a_cluster_is_started_whole_before_it_is_stopped():
+    events = []
+
+    @contextmanager
+    def cluster():
+        signal.raise_signal(signal.SIGTERM)
+        events.append("started")
+        try:
+            yield
+        finally:
+            events.append("stopped")
+
+    with pytest.raises(KeyboardInterrupt), signals.as_interrupts(), signals.started_whole(cluster(), 1):
+        events.append("used")
+    assert events == ["started", "stopped"]
+
+
+@pytest.mark.parametrize("line", ["info", "reduce -o o.csv", "batch -o out"])
+@pytest.mark.parametrize("options", ["", " --step 1um"], ids=["refused", "read"])
+def test_control_characters_are_shown_as_escapes(shell, line, options):
+    band(name := "a\x1b]0;title\x07\x9b")
+    _, out, err = shell.run(line + options, name)
+    assert (out + err).replace("\n", "").isprintable()

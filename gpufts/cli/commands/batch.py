@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gpufts.cli import options
+from gpufts.cli import console, options
 from gpufts.model.errors import counted
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def batch(
 ) -> None:
     """Reduce many measurements, each on its own. Run it again to carry on where it stopped."""
     from gpufts.backend import devices
-    from gpufts.cli import arguments
+    from gpufts.cli import arguments, signals
     from gpufts.cli.display import display
     from gpufts.engine.batches import planning, summary, tasks
     from gpufts.engine.batches.running import run
@@ -68,21 +68,23 @@ def batch(
             if row.outcome == "failed":
                 _show_failure(row)
 
-        cluster = connect(others.workers, others.scheduler, running.threads)
+        cluster = signals.started_whole(
+            connect(others.workers, others.scheduler, running.threads), others.workers
+        )
         rows = run(planned, cluster, running.threads, budget, on_row)
 
     failed = [row for row in rows if row.outcome == "failed"]
     for row in set(failed).difference(reduced):
         _show_failure(row)
-    typer.echo(_account(rows, reduced, time.perf_counter() - started))
-    typer.echo(f"Wrote {Path(output, summary.NAME)}")
+    console.echo(_account(rows, reduced, time.perf_counter() - started))
+    console.echo(f"Wrote {Path(output, summary.NAME)}")
     if failed or (writing.strict and any(row.failed_checks for row in rows)):
         raise typer.Exit(FAILED)
 
 
 def _show_failure(row: "Row") -> None:
     # Not `typer.echo`, which would write past the progress bar rather than above it.
-    print(f"failed: {row.input}: {row.message}", file=sys.stderr)
+    print(console.printable(f"failed: {row.input}: {row.message}"), file=sys.stderr)
 
 
 def _account(rows: Sequence["Row"], reduced: Sequence["Row"], seconds: float) -> str:

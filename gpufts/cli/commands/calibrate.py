@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gpufts.cli import options
+from gpufts.cli import console, options
 from gpufts.cli.options import option
 from gpufts.model.errors import OptionError
 
@@ -82,7 +82,7 @@ def calibrate(
     view = _view(scene, fitted.recipe.updated(recipe) if step else recipe, instrument, step)
     result = analysis.calibrate(view, fitted, to=to.lower(), recipe=recipe)
     for metric, account in summary.failed_checks(result).items():
-        typer.echo(f"Failed check {metric}: {account}")
+        console.echo(f"Failed check {metric}: {account}")
     spectra.write(result, output, unit)
     if save_response:
         spectra.write(fitted, save_response, unit)

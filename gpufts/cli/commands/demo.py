@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gpufts.cli import options
+from gpufts.cli import console, options
 from gpufts.model.errors import OutputError
 
 _CHANNELS = ("SLWC3", "SLWB2", "SSWD4", "SSWE2")
@@ -48,14 +48,14 @@ def demo(
         spectra = engine.reduce(observation, recipe, backend=chosen.name)
         seconds = time.perf_counter() - started
     assert isinstance(spectra, Spectra)
-    typer.echo(f"Simulated {_SCANS} noise-free scans, with speed jitter, ZPD errors and a curved phase")
-    typer.echo(f"Wrote {observed} ({summary.outline(observation)})")
+    console.echo(f"Simulated {_SCANS} noise-free scans, with speed jitter, ZPD errors and a curved phase")
+    console.echo(f"Wrote {observed} ({summary.outline(observation)})")
     kernels = f", {'with' if native.loaded() else 'without'} the C++ kernels" * (chosen.name == "numpy")
-    typer.echo(f"Reduced in {seconds:.2f} s, with {chosen.description}{kernels}")
+    console.echo(f"Reduced in {seconds:.2f} s, with {chosen.description}{kernels}")
     formats.write(spectra, reduced)
     formats.write(simulation.true_spectra(**_TRANSFORM, step=_STEP), true)
-    typer.echo(f"Wrote {reduced} ({summary.outline(spectra)}) and {true}")
+    console.echo(f"Wrote {reduced} ({summary.outline(spectra)}) and {true}")
     largest = simulation.errors(spectra, step=_STEP).max()
-    typer.echo(f"Largest error in band: {largest:.1e} of the true spectrum's peak")
+    console.echo(f"Largest error in band: {largest:.1e} of the true spectrum's peak")
     reporting.write_report(spectra, [observation], page, recipe, None, "cm-1")
-    typer.echo(f"Open the report in a browser: {page}")
+    console.echo(f"Open the report in a browser: {page}")

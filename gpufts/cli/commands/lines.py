@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from gpufts.cli import options
+from gpufts.cli import console, options
 from gpufts.model.errors import InputError, OptionError, OutputError, about
 
 _LONGEST_LIST = 2**22  # bytes
@@ -33,12 +33,13 @@ def lines(
 ) -> None:
     """Find emission and absorption lines, and fit them with the instrument's line shape."""
     from gpufts import analysis, formats
-    from gpufts.cli import spectra
+    from gpufts.cli import overwriting, spectra
     from gpufts.formats.table.headings import label
 
     formats.check_destination(output, [path, *filter(os.path.isfile, listed or ())])
     if not output.lower().endswith(".csv"):
         raise OutputError(f"{output}: a table of lines is written as CSV; end its name with .csv")
+    overwriting.check_not_raw(output, [path])
     centres = [centre for entry in listed for centre in _centres(entry)] if listed else None
     table = analysis.fit_lines(
         spectra.read(path), lines=centres, threshold=threshold, max_opd=max_opd, apodization=apodization
@@ -47,7 +48,7 @@ def lines(
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(table.dtype.names or ())
         writer.writerows((label(name, parsed=False), *values) for name, *values in table.tolist())
-    typer.echo(f"Wrote {output} ({len(table)} line{'' if len(table) == 1 else 's'})")
+    console.echo(f"Wrote {output} ({len(table)} line{'' if len(table) == 1 else 's'})")
 
 
 def _centres(entry: str) -> list[float]:

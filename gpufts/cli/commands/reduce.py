@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gpufts.cli import options
+from gpufts.cli import console, options
 from gpufts.model.errors import counted
 
 FAILED = 1
@@ -37,7 +37,7 @@ def reduce(
     """Reduce one measurement to spectra. Several inputs are more scans of it."""
     from gpufts import engine, formats
     from gpufts.backend import devices
-    from gpufts.cli import arguments, summary
+    from gpufts.cli import arguments, signals, summary
     from gpufts.cli.display import display
     from gpufts.engine import cluster, streaming
     from gpufts.report.description import verdicts
@@ -54,7 +54,8 @@ def reduce(
         shown = stack.enter_context(display(running.backend))
         chosen, products = devices.choose(running.backend), inputs.read()
         diagnosed = engine.diagnose(products, inputs.common, instrument=instrument) if diagnostics else None
-        client = stack.enter_context(cluster.connect(others.workers, others.scheduler, running.threads))
+        connection = cluster.connect(others.workers, others.scheduler, running.threads)
+        client = stack.enter_context(signals.started_whole(connection, others.workers))
         how = vars(running) | ({"client": client} if client else {"backend": chosen.name})
         how |= {"instrument": instrument, "keep_scans": writing.keep_scans, "until": writing.until}
         started = time.perf_counter()
@@ -68,15 +69,15 @@ def reduce(
         formats.write(diagnosed, diagnostics, unit=unit)
 
     more = f", and {len(paths) - 1} more" if len(paths) > 1 else ""
-    typer.echo(f"Read {products[0].source} ({summary.outline(products[0])}){more}")
-    typer.echo(f"Reduced in {seconds:.2f} s, with {chosen.description}")
+    console.echo(f"Read {products[0].source} ({summary.outline(products[0])}){more}")
+    console.echo(f"Reduced in {seconds:.2f} s, with {chosen.description}")
     failed, metrics = summary.failed_checks(result), verdicts(result)
     if metrics:
-        typer.echo(f"Passed {len(metrics) - len(failed)} of {counted(len(metrics), 'quality check')}")
+        console.echo(f"Passed {len(metrics) - len(failed)} of {counted(len(metrics), 'quality check')}")
     for metric, account in failed.items():
-        typer.echo(f"Failed check {metric}: {account}")
-    typer.echo(f"Wrote {output} ({summary.outline(result)})")
+        console.echo(f"Failed check {metric}: {account}")
+    console.echo(f"Wrote {output} ({summary.outline(result)})")
     if report is not None:
-        typer.echo(f"Wrote the report {report}")
+        console.echo(f"Wrote the report {report}")
     if writing.strict and failed:
         raise typer.Exit(FAILED)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gpufts.cli import options
+from gpufts.cli import console, options
 from gpufts.model.errors import InputError
 
 
@@ -51,5 +51,5 @@ def report(
             )
         reporting.write_report(result, products, output, inputs.common, instrument, unit)
     for metric, account in summary.failed_checks(result).items():
-        typer.echo(f"Failed check {metric}: {account}")
-    typer.echo(f"Wrote {output} ({summary.outline(result)})")
+        console.echo(f"Failed check {metric}: {account}")
+    console.echo(f"Wrote {output} ({summary.outline(result)})")

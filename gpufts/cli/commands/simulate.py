@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from gpufts.cli import options
+from gpufts.cli import console, options
 from gpufts.cli.options import option
 from gpufts.model.errors import OptionError
 
@@ -68,13 +68,13 @@ def simulate(
     names = None if channels is None else [name.strip() for name in channels.split(",")]
     simulation = observe(instrument=calibration, channels=names, **vars(conditions))
     formats.write(simulation.observation, output)
-    typer.echo(f"Wrote {output} ({summary.outline(simulation.observation)})")
+    console.echo(f"Wrote {output} ({summary.outline(simulation.observation)})")
     if truth is not None:
         max_opd = max(map(abs, simulation.opd_range))
         pad_to = math.ceil(2 * max_opd)
         step = Recipe(calibration.recipe).resample.step or 0.0
         formats.write(simulation.true_spectra(max_opd, pad_to, step=step), truth)
-        typer.echo(
+        console.echo(
             f"Wrote {truth}. To match it, reduce with "
             f"--set transform.max_opd={max_opd:.10g} --set transform.pad_to={pad_to}"
         )
