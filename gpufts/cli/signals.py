@@ -44,7 +44,13 @@ def started_whole(cluster: AbstractContextManager[T], workers: int | None) -> It
 @contextmanager
 def _postponed() -> Iterator[None]:
     received: list[int] = []
+
+    def deliver() -> None:  # also if the start failed, as the same signal may have ended the workers
+        if received:
+            signal.raise_signal(received[0])
+
     with ExitStack() as stack:
+        stack.callback(deliver)
         for number in (signal.SIGINT, *_ENDINGS):
             if callable(handler := signal.getsignal(number)):
                 signal.signal(number, lambda number, _: received.append(number))
@@ -57,5 +63,3 @@ def _postponed() -> Iterator[None]:
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
             stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
         yield
-    if received:
-        signal.raise_signal(received[0])
