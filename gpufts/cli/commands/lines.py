@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from gpufts.cli import console, options
+from gpufts.cli import options
 from gpufts.model.errors import InputError, OptionError, OutputError, about
 
 _LONGEST_LIST = 2**22  # bytes
@@ -33,7 +33,7 @@ def lines(
 ) -> None:
     """Find emission and absorption lines, and fit them with the instrument's line shape."""
     from gpufts import analysis, formats
-    from gpufts.cli import overwriting, spectra
+    from gpufts.cli import console, overwriting, spectra
     from gpufts.formats.table.headings import label
 
     formats.check_destination(output, [path, *filter(os.path.isfile, listed or ())])
