@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import replace
-from typing import BinaryIO
 
 import numpy as np
 
@@ -12,7 +11,9 @@ from gpufts.formats.common.files import naming, opened
 from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.table import parsing
 from gpufts.formats.table.parsing import Table
+from gpufts.formats.text import cells as text_cells
 from gpufts.formats.text import columns as text_columns
+from gpufts.formats.text import habits as text_habits
 from gpufts.formats.text import interferograms as text_interferograms
 from gpufts.formats.text import spectra as text_spectra
 from gpufts.formats.text.columns import Columns, finite
@@ -27,14 +28,15 @@ from gpufts.model.recipe import Recipe
 
 def read(file: InputFile) -> Product:
     """The product that the headings and `options` make of a table. Its arrays are double."""
-    stream, options = file.stream, file.options
-    table = _table(stream, options)
+    text, options = parsing.text_of(file.stream), file.options
+    table = _table(text, options)
     if options.opd is None and options.position is None:
         axis = text_spectra.axis_column(table)
         if axis is not None:
             return text_spectra.spectra(table, axis)
     if len(table.values) == 1 and not any(heading.text for heading in table.headings):  # saved as a row
         table = Table(table.headings[:1], table.values.T, np.repeat(table.lines, table.values.size))
+        table = text_cells.without_markers(table)
     axes.require_samples(len(table.values))
     if options.fringes is not None:
         return _fringe_recording(table, options.fringes, options)
@@ -43,12 +45,15 @@ def read(file: InputFile) -> Product:
     columns = text_columns.assign(table, options)
     if columns.time is not None and columns.position is not None and columns.opd is None and not options.step:
         return _position_recording(table, columns.time, columns.position, columns, options)
-    return text_interferograms.interferograms(table, columns, options)
+    return text_interferograms.interferograms(table, columns, options, "" if lvm.recognizes(text) else text)
 
 
-def _table(stream: BinaryIO, options: Input) -> Table:
-    text = parsing.text_of(stream)
-    return lvm.parse(text, scans=options.columns == "scans") if lvm.recognizes(text) else parsing.parse(text)
+def _table(text: str, options: Input) -> Table:
+    if lvm.recognizes(text):
+        table = lvm.parse(text, scans=options.columns == "scans")
+    else:
+        table = parsing.parse(text_habits.plain(text))
+    return text_cells.with_true_roles(text_cells.without_markers(table))
 
 
 def _position_recording(
@@ -99,7 +104,7 @@ def _fringe_file(table: Table, source: str | int) -> HostArray:
             f"{text_columns.no_such_column(table, source)}"
         )
     with naming(source), opened(source) as stream:
-        other = _table(stream, Input())
+        other = _table(parsing.text_of(stream), Input())
         if len(other.values) != len(table.values):
             raise InputError(
                 f"has {len(other.values)} samples of fringes for {len(table.values)} of signal; "

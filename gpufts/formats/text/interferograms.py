@@ -10,6 +10,7 @@ from gpufts.formats.table.parsing import Table
 from gpufts.formats.text import columns as text_columns
 from gpufts.formats.text import errors as text_errors
 from gpufts.formats.text import grid as text_grid
+from gpufts.formats.text import sequence as text_sequence
 from gpufts.formats.text.columns import Columns
 from gpufts.formats.text.grid import Placement
 from gpufts.model import units
@@ -28,12 +29,17 @@ _SAME_STEP = 1e-4
 _SIMILAR_STEP = 0.1  # for an uneven axis, which has no step of its own
 
 
-def interferograms(table: Table, columns: Columns, options: Input) -> Interferograms:
-    """A record for each signal column, from its first value to its last. Empty cells between them are NaN."""
+def interferograms(table: Table, columns: Columns, options: Input, text: str) -> Interferograms:
+    """A record for each signal column, from its first value to its last. Empty cells between them are NaN.
+
+    `text` is the file's, in which comments and empty lines between the rows are looked up.
+    """
     axis = columns.position if columns.opd is None else columns.opd
     if axis is None:
         table = text_columns.without_junk(table, None, columns.signals)
-        grid = Placement(0.0, stated_step(options, NO_STEP), len(table.values))
+        table, columns, rows = text_sequence.arranged(table, columns, options, text)
+        samples = len(table.values) if rows is None else int(rows[-1]) + 1
+        grid = Placement(0.0, stated_step(options, NO_STEP), samples, rows)
     else:
         table = text_columns.without_junk(_with_axis(table, axis), axis, columns.signals)
         grid = _grid(table, axis, options, 1.0 if axis == columns.opd else options.step_factor)

@@ -1,0 +1,228 @@
+"""What a table with no axis shows of its rows' order: counters, clocks, and the lines between rows."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from gpufts.formats.common import axes
+from gpufts.formats.table import headings
+from gpufts.formats.table.dialect import is_comment
+from gpufts.formats.table.headings import Heading
+from gpufts.formats.table.parsing import Table
+from gpufts.formats.text import columns as text_columns
+from gpufts.formats.text.columns import Columns
+from gpufts.model.arrays import HostArray
+from gpufts.model.errors import warn
+from gpufts.model.limits import MIN_SAMPLES
+from gpufts.model.options import Input
+
+_REGULAR = 0.9  # the share of a counter's steps that are the usual one
+_MOST_SAMPLES_PER_ROW = 4
+_ALIKE = 0.8  # the least correlation of two scans
+_BURST = 4  # standard deviations
+
+
+def arranged(
+    table: Table, columns: Columns, options: Input, text: str
+) -> tuple[Table, Columns, HostArray | None]:
+    """The table with stacked scans side by side, and each row's sample if some samples have no row.
+
+    `text` is the file's, if lines between its rows can mean anything.
+    """
+    counter = _counter(table, columns, options)
+    if counter is not None:
+        columns = replace(columns, signals=[column for column in columns.signals if column != counter])
+    between = _between(table, text)
+    restarts = [] if counter is None else _restarts(table.values[:, counter])
+    signal = table.values[:, columns.signals[0]]
+    stated = options.columns == "scans" and len(columns.signals) == 1
+    commented = [row for row, lines in between.items() if any(map(is_comment, lines))]
+    for starts in (restarts, commented, list(between)):
+        if starts and _are_scans(np.split(signal, starts), stated=stated):
+            if not stated:
+                warn(
+                    f"holds {len(starts) + 1} scans, one below the other (the second from line "
+                    f"{table.lines[starts[0]]}), and is read so; give --set input.columns=scans to confirm it"
+                )
+            bounds = pairwise([0, *starts, len(signal)])
+            parts = [_placed(table.rows(slice(*each)), counter, between, each[0]) for each in bounds]
+            return *_side_by_side(parts, columns, options), None
+    if between and not restarts and _has_several_bursts(signal, list(between)):
+        warn(
+            f"seems to hold several scans (see line {table.lines[min(between)]}), which differ too much to be "
+            "read as such and are joined; save each in a file of its own, or give --set input.columns=scans"
+        )
+        between = {}
+    table, places = _placed(table, counter, between, 0)
+    return table, columns, places
+
+
+def _counter(table: Table, columns: Columns, options: Input) -> int | None:
+    """The column that counts the rows, or else a clock, if it nearly always takes the same step."""
+    found = []
+    for column, heading in enumerate(table.headings):
+        needed = column in columns.signals and (options.signal or len(columns.signals) == 1)
+        # With no such heading, only the first column is trusted to count.
+        if needed or not (heading.role in ("index", "time") or column in (0, columns.time)):
+            continue
+        with np.errstate(all="ignore"):
+            steps = np.diff(table.values[:, column])
+            usual = np.median(steps)
+            tolerance = 0.01 if column in columns.signals else 0.26
+            if np.isfinite(steps).all() and (np.abs(steps / usual - 1) < tolerance).mean() >= _REGULAR:
+                found.append(column)
+    return min(found, key=lambda column: table.headings[column].role == "time", default=None)
+
+
+def _restarts(count: HostArray) -> list[int]:
+    """The rows at which a counter goes back, or leaps, by more than half of the rows since the last."""
+    steps = np.diff(count)
+    steps = steps / np.median(steps)
+    starts = [0]
+    for row in (np.flatnonzero(np.abs(steps) > MIN_SAMPLES / 2) + 1).tolist():
+        if abs(steps[row - 1]) > (row - starts[-1]) / 2:
+            starts.append(row)
+    return starts[1:]
+
+
+def _between(table: Table, text: str) -> dict[int, list[str]]:
+    """For each row that does not follow the last at once, the lines between them."""
+    gaps = np.diff(table.lines)
+    spacing = int(np.median(gaps))  # some files have an empty line after every row
+    rows = (np.flatnonzero(gaps > spacing) + 1).tolist()
+    lines = text.split("\n") if rows else []
+    if not text or not spacing:
+        return {}
+    return {row: lines[table.lines[row - 1] : table.lines[row] - 1][spacing - 1 :: spacing] for row in rows}
+
+
+def _centred(values: HostArray) -> HostArray:
+    """The values about their mean, scaled to 1 at most, with 0 for those that are missing."""
+    known = np.isfinite(values)
+    values = np.where(known, values, 0)
+    values = values / (np.abs(values).max() or 1)
+    return np.asarray(np.where(known, values - values.sum() / max(known.sum(), 1), 0))
+
+
+def _are_scans(parts: list[HostArray], *, stated: bool) -> bool:
+    """Whether runs of rows are of about one length, and repeat the same burst at about the same place."""
+    shortest, longest = min(map(len, parts)), max(map(len, parts))
+    if shortest < max(MIN_SAMPLES, longest / 2):
+        return False
+    if stated:
+        return True
+    first, *others = map(_centred, parts)
+    if np.abs(first).max() <= _BURST * first.std():
+        return False
+    reference, reach = np.fft.rfft(first, 2 * longest).conj(), shortest // 4
+    for other in others:
+        overlap = np.fft.irfft(reference * np.fft.rfft(other, 2 * longest))
+        if np.roll(overlap, reach)[: 2 * reach].max() <= _ALIKE * np.sqrt((first @ first) * (other @ other)):
+            return False
+    return True
+
+
+def _has_several_bursts(signal: HostArray, starts: list[int]) -> bool:
+    """Whether the signal has a burst in two runs of rows, with a quiet stretch between them."""
+    size = np.abs(_centred(signal))
+    high = np.flatnonzero(size > max(size.max() / 2, _BURST * np.sqrt(np.mean(size**2))))
+    apart = np.diff(high) > signal.size / (len(starts) + 1) / 2
+    return bool((apart & (np.diff(np.searchsorted(starts, high, "right")) > 0)).any())
+
+
+def _placed(
+    table: Table, counter: int | None, between: dict[int, list[str]], first: int
+) -> tuple[Table, HostArray | None]:
+    """One scan's rows and their samples. It starts at the row `first` of those that `between` counts."""
+    if counter is not None:
+        return _by_counter(table, counter)
+    empty = np.zeros(len(table.values), int)
+    for row in range(1, empty.size) if between else ():
+        lines = between.get(first + row)
+        if lines and not any(map(is_comment, lines)):
+            # Only in a file of one column does a row of empty cells look like an empty line.
+            empty[row] = sum(bool(line.strip()) or len(table.headings) == 1 for line in lines)
+    rows = np.flatnonzero(empty)
+    in_paragraphs = rows.size > 2 and np.ptp(np.diff(rows)) == 0 and np.ptp(empty[rows]) == 0
+    if not rows.size or in_paragraphs or empty.sum() > _MOST_SAMPLES_PER_ROW * empty.size:
+        return table, None
+    warn(
+        f"empty rows ({empty.sum()}, the first at line {table.lines[rows[0] - 1] + 1}) are taken for missing "
+        "samples, and are flagged and interpolated; delete them if no sample is missing"
+    )
+    return table, np.arange(empty.size) + np.cumsum(empty)
+
+
+def _by_counter(table: Table, column: int) -> tuple[Table, HostArray | None]:
+    count, is_clock = table.values[:, column], table.headings[column].role == "time"
+    name = f"the {'clock' if is_clock else 'counter'} in column {column + 1}"
+    steps = np.diff(count)
+    single = steps[np.abs(steps / (np.median(steps) or 1) - 1) < 0.5]
+    if not single.size:
+        return table, None
+    steps = steps / single.mean()
+    # Where a count was worked out from a rounded step, the rounding adds up until the next stated value.
+    odd = np.abs(steps - 1) > 0.5 + table.rounding.get(column, 0.0) * count.size
+    if not odd.any():
+        return table, None
+    repeated = (steps == 0) & np.isclose(table.values[1:], table.values[:-1], 0, 0, True).all(axis=1)
+    if not repeated[odd].all() or odd.sum() > 2:
+        exact = table.headings[column].role == "index"
+        if not exact and axes.is_rounded(count, axes.fit_grid(count)):
+            return table, None
+    if repeated.any():
+        warn(
+            f"{name} shows that rows are repeated (see line {table.lines[repeated.argmax() + 1]}); each is used once"
+        )
+        return _by_counter(table.rows(np.append(True, ~repeated)), column)
+    line, whole = table.lines[odd.argmax() + 1], np.where(odd, np.rint(steps), 1)
+    places = np.append(0, np.cumsum(whole))
+    order = np.argsort(places)
+    if (
+        np.abs(steps - whole)[odd].max() > 0.3
+        or np.ptp(places) > _MOST_SAMPLES_PER_ROW * count.size
+        or np.diff(places[order]).min() < 1
+        or (is_clock and np.abs(steps[~odd] - 1).max() > 0.3)
+    ):
+        warn(
+            f"{name} jumps, stops or starts again at line {line}, yet the rows are taken for one unbroken "
+            "record; if they are not, save each part in a file of its own"
+        )
+        return table, None
+    if whole.min() < 0:
+        warn(f"{name} shows that rows are out of order (see line {line}); they are sorted")
+        return _by_counter(table.rows(order), column)
+    warn(
+        f"{name} lacks {int(places[-1]) + 1 - count.size} of its {int(places[-1]) + 1} rows (see line {line}); "
+        "they are flagged and interpolated. If no sample is missing, delete that column"
+    )
+    return table, places.astype(int)
+
+
+def _side_by_side(
+    parts: list[tuple[Table, HostArray | None]], columns: Columns, options: Input
+) -> tuple[Table, Columns]:
+    """The parts' signals and errors, under headings like `NAME scan 0`."""
+    first = parts[0][0]
+    samples = [np.arange(len(part.values)) if places is None else places for part, places in parts]
+    longest = max(range(len(parts)), key=lambda number: samples[number][-1])
+    kept = [*columns.signals, *columns.errors.values()]
+    values = np.full((samples[longest][-1] + 1, len(parts), len(kept)), np.nan)
+    names = text_columns.scan_places(first, columns.signals, options)
+    found: list[Heading] = []
+    signals: list[int] = []
+    errors: dict[int, int] = {}
+    for number, (part, _) in enumerate(parts):
+        values[samples[number], number] = part.values[:, kept]
+        offset = len(found)
+        for column, (name, scan) in zip(columns.signals, names, strict=True):
+            text = f"{headings.label(name, parsed=False)} scan {scan * len(parts) + number}"
+            signals.append(len(found))
+            found.append(replace(first.headings[column], text=text))
+        found += [first.headings[column] for column in columns.errors.values()]
+        errors |= {
+            offset + kept.index(a): offset + kept.index(b) for a, b in columns.errors.items() if a in kept
+        }
+    lines = np.interp(np.arange(len(values)), samples[longest], parts[longest][0].lines).astype(int)
+    return Table(found, values.reshape(len(values), -1), lines), Columns(signals, None, None, None, errors)

@@ -1,0 +1,136 @@
+"""What a file itself shows of lost rows, stacked scans, markers and its program's habits."""
+
+import numpy as np
+import pytest
+
+from gpufts import formats
+from gpufts.formats.text import line_lists
+from gpufts.model.errors import DataWarning, InputError
+
+N = np.arange(400)
+WAVE = np.round(np.exp(-(((N - 200) / 15) ** 2)) * np.cos(0.9 * (N - 200)) + 0.05 * np.cos(0.7 * N), 6)
+
+
+def rows(*columns, separator=","):
+    return "".join(separator.join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **options):
+        (tmp_path / "a.txt").write_text(text)
+        return formats.read(
+            tmp_path / "a.txt", {"input": options if "opd" in text else {"step": 1, **options}}
+        )
+
+    return read
+
+
+@pytest.mark.parametrize(("heading", "tick"), [("index,a\n", 1), ("t [s],a\n", 0.01)])
+@pytest.mark.parametrize(
+    ("kept", "said"),
+    [
+        (np.delete(N, [290, 291]), "lacks 2 of its 400"),
+        (np.insert(N, 90, 90), "repeated"),
+        (np.r_[:50, 51, 50, 52:400], "out of order"),
+    ],
+)
+def test_a_count_puts_rows_in_their_places(read, heading, tick, kept, said):
+    with pytest.warns(DataWarning, match=said):
+        found = read(heading + rows(kept * tick, WAVE[kept]))
+    np.testing.assert_allclose(found.signal, [[WAVE]], atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows(np.tile(N, 2), np.r_[WAVE, 2 * WAVE]),
+        "time,a\n" + rows(np.r_[N, N + 5000.5], np.r_[WAVE, 2 * WAVE]),
+        f"# first\n{rows(WAVE)}# second\n{rows(2 * WAVE)}",
+        f"{rows(WAVE)}\n{rows(2 * WAVE)}",
+    ],
+    ids=["counter", "clock", "comment", "empty line"],
+)
+def test_stacked_scans_are_scans(read, text):
+    with pytest.warns(DataWarning, match="holds 2 scans"):
+        np.testing.assert_array_equal(read(text).signal, [[WAVE, 2 * WAVE]])
+    assert read(text, columns="scans").signal.shape == (1, 2, 400)
+
+
+def test_unlike_scans_are_not_joined_silently(read):
+    with pytest.warns(DataWarning, match="several scans"):
+        read(f"{rows(WAVE)}# cut short\n{rows(WAVE[150:260])}")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{rows(WAVE[:200])}# the burst\n{rows(WAVE[200:])}",
+        "\n".join(rows(part) for part in np.split(WAVE, 8)),
+        rows(WAVE).replace("\n", "\n\n"),
+        "time,a\n" + rows(np.rint(N * 1.04), WAVE),
+        "time,a\n" + rows(np.cumsum(np.random.default_rng(0).uniform(1, 3, 400)), WAVE),
+        "T\n" + rows(WAVE),
+        rows([f"({-v:f})" if v < 0 else v for v in WAVE]),
+        "index,a\n" + rows(N, [f"{-v:f}-" if v < 0 else v for v in WAVE]),
+    ],
+    ids=["remark", "paragraphs", "spaced", "rounded clock", "loose clock", "T", "brackets", "minus last"],
+)
+def test_a_whole_record_is_read_with_no_warning(read, text):
+    np.testing.assert_array_equal(read(text).signal, [[WAVE]])
+
+
+@pytest.mark.parametrize("cell", ["", '""'])
+def test_an_empty_row_keeps_later_samples_in_place(read, cell):
+    with pytest.warns(DataWarning, match="line 291"):
+        found = read(rows([*WAVE[:290], cell, *WAVE[291:]]))
+    np.testing.assert_allclose(found.signal, [[WAVE]], atol=2e-3)
+
+
+@pytest.mark.parametrize("marker", [9.9e37, -9.9e37, 9.91e37, -9999])
+def test_a_marker_is_an_empty_cell(read, marker):
+    with pytest.warns(DataWarning, match="line 31, which marks"):
+        found = read(rows(np.where(N == 30, marker, WAVE)))
+    np.testing.assert_array_equal(found.signal, [[np.where(N == 30, np.nan, WAVE)]])
+
+
+def test_nines_among_like_values_are_data(read):
+    np.testing.assert_array_equal(read(rows(WAVE / WAVE.max() * 9999)).signal.max(), 9999)
+
+
+def test_points_between_thousands(read):
+    counts = np.rint(WAVE * 3000 + 950)
+    with pytest.warns(DataWarning, match="mark thousands"):
+        found = read(rows(N, [f"{count:_.0f}".replace("_", ".") for count in counts], separator=";"))
+    np.testing.assert_array_equal(found.signal, [[counts]])
+    assert read(rows([f"{value + 500:.3f}" for value in WAVE])).signal.max() < 502
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "opd\tPos\ncm\tV\n\tsecond try\n" + rows(N, WAVE, separator="\t"),
+        '"opd_cm" "Pos"\n' + rows([f'"{n + 1}"' for n in N], N, WAVE, separator=" "),
+    ],
+    ids=["Origin", "R"],
+)
+def test_headings_as_programs_write_them(read, text):
+    found = read(text)
+    assert (found.step, found.channels) == (1, ("Pos",))
+    np.testing.assert_array_equal(found.signal, [[WAVE]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["wavenumber\n19,25\n1036,5\n", "19,25;CO\n1.036,5;O3\n", "19,25 cm-1\n1036,5 cm-1", "19.25,3\n1036.5,4"],
+)
+def test_a_line_list_keeps_its_fractions(tmp_path, text):
+    (tmp_path / "a.txt").write_text(text)
+    assert line_lists.read(str(tmp_path / "a.txt")) == [19.25, 1036.5]
+
+
+@pytest.mark.parametrize("text", ["19,25\n", "wavenumber\n1,036\n", "wavenumber,name\n19,25,CO\n"])
+def test_a_comma_with_two_meanings_is_refused_in_a_line_list(tmp_path, text):
+    (tmp_path / "a.txt").write_text(text)
+    with pytest.raises(InputError, match="decimal"):
+        line_lists.read(str(tmp_path / "a.txt"))
