@@ -1,7 +1,9 @@
 """One signal from the rows that a file has to the samples of an even grid. Places are in steps of the grid."""
 
+from itertools import combinations_with_replacement
+
 import numpy as np
-from scipy import fft, interpolate, linalg, sparse, special
+from scipy import fft, interpolate, linalg, special
 
 from gpufts.model.arrays import HostArray
 
@@ -9,20 +11,30 @@ _DEGREE = 9
 _STIFFNESS = 1e-5  # small enough to spare the band, and enough to steady the spline between distant rows
 _ORDER = 32  # of the predictor
 _ROUNDS = 12
+_ROWS_AT_ONCE = 2**13
 
 
 def spline(places: HostArray, values: HostArray, samples: int) -> HostArray:
     """The least-squares spline with a knot at each sample. A high degree makes it nearly band-limited."""
     level, scale = _level_and_scale(values)
     knots = np.arange(-_DEGREE, samples + _DEGREE + 1.0)
-    design = interpolate.BSpline.design_matrix(places, knots, _DEGREE)
-    size, taps = design.shape[1], np.arange(_DEGREE + 1)
+    size, taps = samples + _DEGREE, np.arange(_DEGREE + 1)
+    # The normal equations are banded, and are summed in place: a whole design matrix takes 1 kB a row.
+    bands, right = np.zeros((taps.size, size), order="F"), np.zeros(size)
+    order = np.argsort(places)
+    for start in range(0, places.size, _ROWS_AT_ONCE):
+        rows = order[start : start + _ROWS_AT_ONCE]
+        low, high = int(places[rows[0]]), min(int(places[rows[-1]]) + 1, samples)
+        design = interpolate.BSpline.design_matrix(places[rows], knots[low : high + 2 * _DEGREE + 1], _DEGREE)
+        normal, end = design.T @ design, high + _DEGREE
+        for tap in range(taps.size):
+            bands[tap, low : end - tap] += normal.diagonal(-tap)
+        right[low:end] += design.T @ (values[rows] / scale - level)
     difference = special.comb(_DEGREE, taps) * (-1.0) ** taps / 2**_DEGREE
-    rough = sparse.diags_array(list(difference), offsets=list(taps), shape=(size - _DEGREE, size))
-    normal = design.T @ design + _STIFFNESS * (rough.T @ rough)
-    bands = np.stack([np.pad(normal.diagonal(-tap), (0, tap)) for tap in range(_DEGREE + 1)])
+    for first, second in combinations_with_replacement(range(taps.size), 2):
+        bands[second - first, first : first + samples] += _STIFFNESS * difference[first] * difference[second]
     bands[0] += 1e-13 * bands[0].max()
-    weights = linalg.solveh_banded(bands, design.T @ (values / scale - level), lower=True)
+    weights = linalg.solveh_banded(bands, right, overwrite_ab=True, overwrite_b=True, lower=True)
     return np.asarray((interpolate.BSpline(knots, weights, _DEGREE)(np.arange(samples)) + level) * scale)
 
 

@@ -1,10 +1,12 @@
 """What a file itself shows of lost rows, stacked scans, markers and its program's habits."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
 from gpufts import formats
-from gpufts.formats.text import line_lists
+from gpufts.formats.text import line_lists, resampling
 from gpufts.model.errors import DataWarning, InputError
 
 N = np.arange(400)
@@ -134,3 +136,15 @@ def test_a_comma_with_two_meanings_is_refused_in_a_line_list(tmp_path, text):
     (tmp_path / "a.txt").write_text(text)
     with pytest.raises(InputError, match="decimal"):
         line_lists.read(str(tmp_path / "a.txt"))
+
+
+def test_a_long_uneven_axis_is_resampled_in_little_memory():
+    count = 100_000
+    places = np.clip(np.arange(count) + np.random.default_rng(1).uniform(-0.3, 0.3, count), 0, count - 1)
+    values = np.cos(0.6 * places)
+    tracemalloc.start()
+    found = resampling.spline(places, values, count)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_allclose(found[10:-10], np.cos(0.6 * np.arange(count))[10:-10], rtol=0, atol=1e-6)
+    assert peak < 250 * count
