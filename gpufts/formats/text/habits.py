@@ -7,6 +7,7 @@ from gpufts.formats.table.dialect import Dialect, detect, is_comment, trimmed
 from gpufts.model.errors import warn
 
 _HEAD = 200  # lines
+_LONG_LINE = 2**12  # characters
 _ROW = re.compile(r'^(?=.*\d)[-+.,;|\d \t"()eE]+$', re.M)
 _NEGATIVE = re.compile(r'(?<![^\s,;|"])(?:\((\d[\d.,]*)\)|(\d[\d.,]*)-)(?![^\s,;|"])')
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+")
@@ -76,7 +77,8 @@ def _without_grouping(body: str) -> str:
 def _with_plain_headings(text: str) -> str:
     """Without the remarks that Origin puts under names and units, and with a heading for R's row names."""
     *lines, rest = text.split("\n", _HEAD)
-    if not (found := detect(lines[-20:])):
+    longest = max(map(len, lines), default=0)
+    if not (found := detect(lines[-20 if longest < _LONG_LINE else -3 :])):
         return text
     dialect, width = found
     start = next(number for number, line in enumerate(lines) if dialect.width(line) == width)
