@@ -5,6 +5,7 @@ They are read with h5py, since h5netcdf will not open a variable whose dimension
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import h5py
@@ -14,7 +15,17 @@ from gpufts.model.arrays import HostArray
 from gpufts.model.errors import InputError
 from gpufts.model.limits import MAX_UNPACKED_BYTES
 
-_NEVER_WRITTEN = 9.969209968386869e36  # netCDF's default fill for both sizes of float
+# What netCDF leaves where nothing was written. Its conventions exempt bytes, whose every value may be data.
+_DEFAULT_FILLS = {
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+    "i2": 1 - 2**15,
+    "i4": 1 - 2**31,
+    "i8": 2 - 2**63,
+    "u2": 2**16 - 1,
+    "u4": 2**32 - 1,
+    "u8": 2**64 - 2,
+}
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _NOT_VALUES = ("DIMENSION_LIST", "REFERENCE_LIST")
 
@@ -75,18 +86,63 @@ class Stored:
 
     def _decoded(self, values: HostArray) -> HostArray:
         values = values.astype(values.dtype.newbyteorder("="), copy=False)
-        fills = [self.keys[key] for key in ("_FILLVALUE", "MISSING_VALUE") if key in self.keys]
-        if values.dtype.kind == "f":
-            fills = np.array(fills or [_NEVER_WRITTEN], values.dtype).tolist()
-        missing = [places for fill in fills if (places := values == fill).any()]
+        stored_type = values.dtype
         if str(self.keys.get("_UNSIGNED")).lower() == "true" and values.dtype.kind == "i":
             values = values.view(f"u{values.itemsize}")
+
+        def stated(key: str) -> HostArray:
+            numbers = self._numbers(key)
+            if numbers.dtype == stored_type:
+                return numbers.view(values.dtype)
+            with np.errstate(over="ignore"):
+                return numbers.astype(values.dtype) if values.dtype.kind == "f" else numbers
+
+        limits = stated("VALID_RANGE")
+        low, high = (
+            (limits[:1], limits[1:])
+            if limits.size == 2
+            else (stated("VALID_MIN")[:1], stated("VALID_MAX")[:1])
+        )
+        fills = [*stated("_FILLVALUE"), *stated("MISSING_VALUE")]
+        if values.dtype != stored_type:  # a wider attribute may spell an unsigned fill as a negative number
+            fills = [int(fill) % 256**values.itemsize if -np.inf < fill < 0 else fill for fill in fills]
+        elif self._has_default_fill(limited=bool(low.size and high.size)):
+            fills.append(values.dtype.type(_DEFAULT_FILLS[values.dtype.str[1:]]))
+
         scale, offset = self.keys.get("SCALE_FACTOR", 1), self.keys.get("ADD_OFFSET", 0)
-        if (scale, offset) != (1, 0) or (missing and values.dtype.kind != "f"):
-            values = np.asarray(values.astype(float) * scale + offset)
+        decoded = values if (scale, offset) == (1, 0) else np.asarray(values.astype(float) * scale + offset)
+        # Limits are in the stored numbers, but those of packed integers are often given as unpacked floats.
+        unpacked = values.dtype.kind != "f" and "f" in {ends.dtype.kind for ends in (low, high) if ends.size}
+        judged, slack = (decoded, abs(scale) / 2) if unpacked and decoded is not values else (values, 0)
+        tests = chain(
+            (values == fill for fill in fills),
+            (judged < end - slack for end in low),
+            (judged > end + slack for end in high),
+        )
+        missing = [places for places in tests if places.any()]
+        if missing and decoded.dtype.kind != "f":
+            decoded = decoded.astype(float)
         for places in missing:
-            values[places] = np.nan
-        return values
+            decoded[places] = np.nan
+        return decoded
+
+    def _numbers(self, key: str) -> HostArray:
+        """An attribute's numbers, of which there are none if it is absent or is other text."""
+        name = next((name for name in self.dataset.attrs if name.upper() == key), None)
+        numbers = np.ravel(self.dataset.attrs[name] if name else [])
+        try:
+            return numbers.astype(numbers.dtype.newbyteorder("=") if numbers.dtype.kind in "iuf" else float)
+        except (TypeError, ValueError):
+            return np.empty(0)
+
+    def _has_default_fill(self, *, limited: bool) -> bool:
+        """Whether netCDF's own fill marks a gap. A valid range overrules it, and our integers have no gaps."""
+        dtype = self.dataset.dtype
+        if "_FILLVALUE" in self.keys or dtype.str[1:] not in _DEFAULT_FILLS:
+            return False
+        creator = self.dataset.file.attrs.get("creator", "")
+        creator = creator.decode(errors="replace") if isinstance(creator, bytes) else str(creator)
+        return dtype.kind == "f" or not (limited or creator.startswith("gpufts "))
 
 
 def _base_name(dataset: Any) -> str:

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 from gpufts import formats
+from gpufts.formats.netcdf.variables import Stored
 from gpufts.model.channels import as_image
 from gpufts.model.errors import InputError, OutputError
 from gpufts.model.products import Interferograms
@@ -172,3 +173,42 @@ def test_a_full_disk_is_one_error_and_leaves_nothing(tmp_path, products, room):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("dtype", "odd", "keys", "expected"),
+    [
+        ("i2", -32767, {}, np.nan),
+        (">i4", -2147483647, {"missing_value": -1}, np.nan),
+        ("u2", 65535, {}, np.nan),
+        ("f4", 9.969209968386869e36, {"missing_value": -1.0}, np.nan),
+        ("f4", -999.9, {"missing_value": [-888.8, -999.9]}, np.nan),
+        ("f8", -999, {"missing_value": "-999"}, np.nan),
+        ("f8", 20, {"valid_range": [0.0, 19.0]}, np.nan),
+        ("i2", -1, {"valid_min": 0}, np.nan),
+        ("i2", 20, {"valid_max": np.int16(19), "scale_factor": 0.5}, np.nan),
+        ("i2", 50, {"valid_range": [0.0, 20.0], "scale_factor": 0.5}, np.nan),
+        ("i2", -1, {"_Unsigned": "true", "missing_value": -1}, np.nan),
+        ("i2", 40, {"valid_range": [0.0, 20.0], "scale_factor": 0.5}, 20),
+        ("i2", -32767, {"valid_range": np.int16([-32768, 32767])}, -32767),
+        ("i2", -32767, {"_FillValue": np.int16(-32768)}, -32767),
+        ("i2", -32767, {"_Unsigned": "true", "valid_range": np.int16([0, -2])}, 32769),
+        ("u1", 255, {}, 255),
+        ("f8", 5, {"missing_value": "none"}, 5),
+    ],
+)
+def test_what_the_conventions_call_missing_is_nan_and_nothing_else_is(tmp_path, dtype, odd, keys, expected):
+    stored, meant = RAMP.astype(dtype), RAMP * keys.get("scale_factor", 1)
+    stored[7], meant[7] = odd, expected
+    with h5py.File(tmp_path / "a.nc", "w") as file:
+        file["wavenumber"], file["flux"] = RAMP, stored[None]
+        file["flux"].attrs.update(keys)
+    np.testing.assert_array_equal(formats.read(tmp_path / "a.nc").flux, [meant])
+
+
+def test_our_own_integers_have_no_default_fill(products, tmp_path):
+    formats.write(products["spectra"], tmp_path / "a.nc")
+    with h5netcdf.File(tmp_path / "a.nc", "a") as file:
+        file.create_variable("channels_code", ("channel",), data=np.full(3, 65535, np.uint16))
+    with h5py.File(tmp_path / "a.nc") as file:
+        assert Stored(file["channels_code"], 0).read().tolist() == [65535] * 3
