@@ -1,4 +1,4 @@
-"""Good real measurements pass every check. Warnings are errors, so they give none but the one named here."""
+"""Good real measurements pass every check. Warnings are errors, so they give none."""
 
 import pytest
 
@@ -22,7 +22,10 @@ def assert_passes(spectra):
         "opus/opus5-nonlinear.0",
         "opus/power-nonlinear.0",
         "opus/single-sided.0000",
+        "omnic/10-Z22-Si-S7_0.SPA",
+        "omnic/interfero.SPA",
         "omnic/spectre.SPA",
+        "omnic/summit.spa",
         "agilent/4_noimage_agg256.seq",
         "agilent/5_mosaic_agg1024.dmt",
         "agilent/background_agg256.seq",
@@ -38,12 +41,6 @@ def test_a_detector_that_is_not_linear_is_a_true_alarm(data):
     spectra = gpufts.reduce(data / "opus" / "norton-beer.0", {"transform": {"range": [100, 7000]}})
     assert (spectra.flux[:, spectra.wavenumber < 600].mean(axis=1) > 0.1 * spectra.flux.max(axis=1)).all()
     assert failed(spectra) == {"non_linearity"}
-
-
-@pytest.mark.parametrize("name", ["10-Z22-Si-S7_0.SPA", "interfero.SPA", "summit.spa"])
-def test_an_omnic_file_warns_only_that_it_names_no_window(data, name):
-    with pytest.warns(gpufts.DataWarning, match="does not name its window"):
-        assert_passes(gpufts.reduce(data / "omnic" / name))
 
 
 @pytest.mark.parametrize("name", ["adc-counts.txt", "index-value.dpt"])

@@ -70,7 +70,5 @@ def test_agilent(data, ratio, sample, background, peer):
 def test_omnic(data, ratio):
     path = data / "omnic" / "10-Z22-Si-S7_0.SPA"
     found, stored = ratio(path, "--absorbance"), np.fromfile(path, "<f4", 11098, offset=1180)[::-1]
-    with pytest.warns(gpufts.DataWarning, match="does not name its window"):
-        reference = gpufts.reduce(path).flux[1]
-    # The file does not name its window, so this is the bound of test_vendors.py.
+    reference = gpufts.reduce(path).flux[1]
     assert worst(10.0 ** -found.flux[0], 10.0**-stored, reference) < 3e-3

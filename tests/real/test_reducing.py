@@ -39,6 +39,18 @@ def test_opus_files_give_brukers_spectra(data, name, limit):
         assert np.abs(flux[bins] - block.y).max() < limit * block.y.max()
 
 
+@pytest.mark.parametrize(
+    ("name", "band", "limit"),
+    [("opus5-nonlinear.0", (0, np.inf), 3e-3), ("boxcar.1138", (4000, 12000), 1.5e-3)],
+)
+def test_opus_files_with_no_reference_give_brukers_spectrum(data, name, band, limit):
+    spectra, stored = gpufts.reduce(data / "opus" / name), brukeropus.read_opus(data / "opus" / name).sm
+    np.testing.assert_allclose(spectra.wavenumber, np.sort(stored.x), atol=1e-3)
+    inside = (band[0] < spectra.wavenumber) & (spectra.wavenumber < band[1])
+    flux = stored.y[np.argsort(stored.x)]
+    assert np.abs(spectra.flux[0] - flux)[inside].max() < limit * flux[inside].max()
+
+
 def test_both_detectors_of_an_em27_see_the_sun(data):
     spectra = gpufts.reduce(data / "opus" / "em27-two-channel.0975")
     assert spectra.channels == ("sample", "sample2")

@@ -29,18 +29,29 @@ def test_omnic_gives_thermos_spectrum(data):
 
 
 def test_an_omnic_interferogram_alone_gives_the_same(data):
-    with pytest.warns(gpufts.DataWarning, match="happ-genzel"):
-        spectra = gpufts.reduce(data / "omnic" / "interfero.SPA")
+    spectra = gpufts.reduce(data / "omnic" / "interfero.SPA")
     flux = spectra.flux[0, (spectra.wavenumber > 400) & (spectra.wavenumber < 4000)]
     assert distance(flux, stored_spectrum(data / "omnic" / "spectre.SPA", 2636, 3734)) < 1e-3
 
 
-def test_omnic_channels_of_different_gain_give_the_stored_absorbance(data):
-    path = data / "omnic" / "10-Z22-Si-S7_0.SPA"
-    with pytest.warns(gpufts.DataWarning, match="does not name its window; using happ-genzel"):
-        spectra = gpufts.reduce(path)
+@pytest.mark.parametrize(
+    ("name", "ends", "points", "as_transmittance", "limit"),
+    [
+        ("10-Z22-Si-S7_0.SPA", (649.904, 6000.041), 11098, lambda stored: 10**-stored, 3e-3),
+        ("summit.spa", (400.1569, 4000.1223), 7468, lambda stored: stored / 100, 5e-3),
+    ],
+    ids=["unlike gains", "a diode laser"],
+)
+def test_omnic_channels_give_the_stored_ratio(data, name, ends, points, as_transmittance, limit):
+    path = data / "omnic" / name
+    spectra = gpufts.reduce(path)
     assert spectra.channels == ("sample", "reference")
-    assert distance(spectra.flux[0] / spectra.flux[1], 10 ** -stored_spectrum(path, 1180, 11098)) < 3e-3
+    np.testing.assert_allclose(spectra.wavenumber, np.linspace(*ends, points), atol=1e-3)
+    entries = np.fromfile(path, "<u2,<u4,<u4,V6", 16, offset=304)
+    start = next(start for key, start, *_ in entries.tolist() if key == 3)
+    found, stored = spectra.flux[0] / spectra.flux[1], as_transmittance(stored_spectrum(path, start, points))
+    assert distance(found, stored) < limit
+    assert np.median(np.abs(found - stored)) < 2e-4
 
 
 @pytest.mark.parametrize(
@@ -87,3 +98,10 @@ def test_a_cut_file_is_refused_by_name(data, tmp_path, name):
         path.write_bytes(content[:end])
         with pytest.raises(gpufts.Error, match=f"{path.name}: is cut off"):
             gpufts.reduce(path)
+
+
+def test_a_mosaic_without_its_last_tile_says_so(data, tmp_path):
+    for name in ("5_mosaic_agg1024.dmt", "5_Mosaic_agg1024_0000_0000.drd"):
+        shutil.copyfile(data / "agilent" / name, tmp_path / name)
+    with pytest.warns(gpufts.DataWarning, match="only 1 of the mosaic's 2 tiles"):
+        assert gpufts.read(tmp_path / "5_mosaic_agg1024.dmt").image == (4, 4)

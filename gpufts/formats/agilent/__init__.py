@@ -69,7 +69,10 @@ def describe(path: Path, to_reduce: bool) -> tuple[Interferograms | Spectra, Cub
     if kind == raw:
         require_length(axis.points)
     cube = Cube.of(siblings, siblings.tiles(kind), axis.points)
-    planned = _number(settings, "Mosaic Tiles X") * _number(settings, "Mosaic Tiles Y")
+    # Real mosaics give their size as the extent, and leave the count of tiles at 1.
+    planned = math.prod(
+        _number(settings, f"MosaicExtent{side}") or _number(settings, f"Mosaic Tiles {side}") for side in "XY"
+    )
     if kind in (".drd", ".dmd") and len(cube.tiles) < planned:
         warn(f"only {len(cube.tiles)} of the mosaic's {planned:.0f} tiles are there, so the image is smaller")
     return (_interferograms if kind == raw else _spectra)(cube, axis, settings), cube

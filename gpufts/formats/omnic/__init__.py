@@ -23,14 +23,18 @@ _ENTRY = struct.Struct("<HII6x")  # key, offset, length
 _HEADER, _DATA, _HISTORY, _BENCH = 2, 3, 27, 106
 _INTERFEROGRAMS = {"sample": 102, "reference": 103}
 _DESCRIPTIONS = {"sample": 100, "reference": 101}  # of each interferogram
-_HEADER_FIELDS = struct.Struct("<4x3I2f8x2I4x2I4xf20x2f")
-_OWN_ZPD, _SAMPLE_GAIN = 12, 44  # places in an interferogram's description, and in the bench's block
+_HEADER_FIELDS = struct.Struct("<4x3I2f8x2I4x2I4xfI16x2f")
+_OWN_ZPD, _OWN_LASER = 12, 20  # places in an interferogram's description
+_SAMPLE_GAIN = 44  # a place in the bench's block
+_WINDOW_CODES = {0: "happ-genzel", 5: "norton-beer-strong"}  # those that real files have shown
 
 _WAVENUMBERS, _DATA_POINTS = 1, 2  # units of the axis
 _QUANTITIES = {11: "reflectance", 12: "log(1/R)", 16: "transmittance", 17: "absorbance", 20: "kubelka-munk"}
 _PERCENTAGES = ("reflectance", "transmittance")
 _FOLDING_LIMITS = (1.0, 1e6)  # cm⁻¹; outside these, the laser or the spacing is damaged
 _PHASE_SAMPLES = 64  # on each side of ZPD
+_USUAL_GAIN = 8.0
+_LOST_BYTES = 64  # no detector gives as many zeros in a row
 
 
 @dataclass(frozen=True)
@@ -45,16 +49,21 @@ class _Header:
     zpd: int
     scans: int
     fft_length: int
-    long_side: int  # the samples after ZPD that were transformed
+    long_side: int  # how far after ZPD the transform went, in units of `step`
     reference_gain: float
-    laser: float  # cm⁻¹
+    window_code: int
+    laser: float  # cm⁻¹; it sets the stored spectrum's grid, and need not be the one that took the samples
     spacing: float  # in half wavelengths of the laser
 
     @property
     def step(self) -> float | None:
-        """The OPD between samples in cm, if the file gives a possible one."""
-        usable = self.spacing > 0 and _FOLDING_LIMITS[0] < self.laser / self.spacing < _FOLDING_LIMITS[1]
-        return self.spacing / (2 * self.laser) if usable else None
+        """The OPD in cm that the header counts in, if the file gives a possible one."""
+        return self.step_with(self.laser)
+
+    def step_with(self, laser: float) -> float | None:
+        """The OPD between samples in cm, if this laser gives a possible one."""
+        usable = self.spacing > 0 and _FOLDING_LIMITS[0] < laser / self.spacing < _FOLDING_LIMITS[1]
+        return self.spacing / (2 * laser) if usable else None
 
     @property
     def band(self) -> tuple[float, float] | None:
@@ -91,12 +100,18 @@ def _blocks(content: bytes) -> dict[int, memoryview]:
     """The first block of each key."""
     (count,) = struct.unpack_from("<H", content, _BLOCK_COUNT)
     blocks: dict[int, memoryview] = {}
+    written = len(content.rstrip(b"\0"))
     for number in range(count):
         key, start, size = _ENTRY.unpack_from(content, _DIRECTORY + number * _ENTRY.size)
         if start + size > len(content):
             raise damaged(f"its directory claims more than its {len(content)} bytes")
         if key == _HEADER and key in blocks:
             raise InputError("is an OMNIC group of several spectra; save each as a .spa file in OMNIC")
+        in_points = key == _DATA and bytes(blocks.get(_HEADER, b"")[8:12]) == _DATA_POINTS.to_bytes(
+            4, "little"
+        )
+        if (in_points or key in _INTERFEROGRAMS.values()) and size and start + size - written >= _LOST_BYTES:
+            raise damaged(f"it holds only zeros from byte {written} on, where an interferogram should be")
         if size:
             blocks.setdefault(key, memoryview(content)[start : start + size])
     return blocks
@@ -129,8 +144,46 @@ def _setting(history: str, key: str) -> str:
     return found[-1].strip() if found else ""
 
 
-def _window(history: str) -> str:
+def _named_window(history: str) -> str:
     return _setting(history, r"apodi[sz]\w{1,8}")
+
+
+def _window(header: _Header, history: str) -> str:
+    """The window that the history names, or else that of the header's code."""
+    named = _named_window(history)
+    # The name may be in another language, but a code of 0 may also be one that was never set.
+    if known_window(named) or (named and not header.window_code):
+        return named
+    return _WINDOW_CODES.get(header.window_code, named or f"code {header.window_code}")
+
+
+def _sampling(name: str, blocks: dict[int, memoryview], header: _Header) -> tuple[float, float]:
+    """The laser in cm⁻¹ that an interferogram was taken with, and its step in cm."""
+    own = _number(blocks, _DESCRIPTIONS[name], _OWN_LASER)
+    if step := header.step_with(own):
+        return own, step
+    if header.step is None:
+        raise InputError(
+            "has no usable laser wavenumber or sample spacing, so its step is unknown; export the "
+            "interferogram as text, and give --step"
+        )
+    if _DESCRIPTIONS[name] in blocks:
+        warn(
+            f"the OMNIC file gives no usable laser for the {name}; using the header's {header.laser:g} cm-1, "
+            "which is wrong for a diode laser"
+        )
+    return header.laser, header.step
+
+
+def _gains(names: list[str], blocks: dict[int, memoryview], header: _Header) -> list[float]:
+    """The amplifier's gain for each channel. One that is not stated is taken to be the other's."""
+    stated = {"sample": _number(blocks, _BENCH, _SAMPLE_GAIN), "reference": header.reference_gain}
+    usable = {name: gain for name, gain in stated.items() if 1e-3 < gain < 1e6}
+    assumed = next(iter(usable.values()), _USUAL_GAIN)
+    for name in names:
+        if name not in usable:
+            warn(f"the OMNIC file gives no usable gain for the {name}; using {assumed:g} for its scale")
+    return [usable.get(name, assumed) for name in names]
 
 
 def _interferograms(
@@ -140,11 +193,12 @@ def _interferograms(
     history: str,
     common: dict[str, Any],
 ) -> Interferograms:
-    if header.step is None:
-        raise InputError(
-            "has no usable laser wavenumber or sample spacing, so its step is unknown; export the "
-            "interferogram as text, and give --step"
-        )
+    laser, step = _sampling(next(iter(scans)), blocks, header)
+    # The channels share one step. A difference this small moves bin 10,000 by a tenth of its width.
+    if len(scans) == 2 and abs(_sampling("reference", blocks, header)[1] / step - 1) > 1e-5:
+        warn("the OMNIC file's reference has another step than its sample, and is left out")
+        scans = {"sample": scans["sample"]}
+    common = common | {"metadata": common["metadata"] | {"laser_wavenumber": laser}}
     for name, values in scans.items():
         require_length(values.size)
         if not np.isfinite(values).all():
@@ -164,15 +218,15 @@ def _interferograms(
             zpd = int(np.abs(values - values.mean(dtype=float))[1:-1].argmax()) + 1
             warn(f"the OMNIC file gives no usable ZPD for the {name}; using its peak, sample {zpd}")
         records.zpd[channel] = zpd
-    recipe = _recipe(header, history, records, header.step)
-    gains = (_number(blocks, _BENCH, _SAMPLE_GAIN), header.reference_gain)
-    if len(scans) == 2 and gains[0] != gains[1] and all(1e-3 < gain < 1e6 for gain in gains):
+    gains = _gains(list(scans), blocks, header)
+    recipe = _recipe(header, history, records, step, gains[0])
+    if gains[0] != gains[-1]:
         # At the sample's gain, so that the ratio of the two is the transmittance.
         recipe = recipe.updated({"linearity": {"polynomial": {"reference": [0.0, gains[0] / gains[1]]}}})
     return Interferograms(
         signal=signal,
         records=records,
-        step=header.step,
+        step=step,
         channels=tuple(scans),
         unit="V",
         recipe=recipe,
@@ -180,11 +234,12 @@ def _interferograms(
     )
 
 
-def _recipe(header: _Header, history: str, records: Records, step: float) -> Recipe:
+def _recipe(header: _Header, history: str, records: Records, step: float, gain: float) -> Recipe:
     sides = np.stack([records.zpd, records.last + 1 - records.zpd])
     length = int(sides.max(axis=0).min())
-    if 0 < header.long_side < length:  # reprocessed at a lower resolution
-        length = header.long_side
+    grid = header.step or step
+    if 0 < (transformed := round(header.long_side * grid / step)) < length:  # at a lower resolution
+        length = transformed
     half = min(_PHASE_SAMPLES, int(sides.min()), length)
     phase: dict[str, Any] = {"window": "biweight", "resolution": 1 / (2 * half * step)}
     method = _setting(history, "phase correction")
@@ -192,16 +247,18 @@ def _recipe(header: _Header, history: str, records: Records, step: float) -> Rec
         phase["method"] = "power"
     elif method and method.lower() != "mertz":
         warn(f"the OMNIC file has the phase correction {method!r}, which gpufts does not know; using mertz")
-    # OMNIC gives a quarter of the FFT, and we give 2·dx times it.
-    transform: dict[str, Any] = {"max_opd": length * step, "scale": 0.25 / (2 * step)}
-    if 2 * length <= header.fft_length <= min(64 * length, MAX_FFT_LENGTH):
-        transform["pad_to"] = header.fft_length * step / 2
-        phase["points"] = max(header.fft_length // 2 * 2, 16)
+    # OMNIC gives 2 / gain times the FFT, and we give 2·dx times it.
+    transform: dict[str, Any] = {"max_opd": length * step, "scale": 1 / (gain * step)}
+    # Where the lasers differ, OMNIC interpolates onto the header's bins. We transform straight onto them.
+    points = header.fft_length * (grid / step)
+    if 2 * length <= points <= min(64 * length, MAX_FFT_LENGTH):
+        transform["pad_to"] = header.fft_length * grid / 2
+        phase["points"] = max(int(points) // 2 * 2, 16)
         if header.band:
-            width = 1 / (header.fft_length * step)
-            low, high = (min(max(round(end / width), 0), header.fft_length // 2) for end in header.band)
+            width = 1 / (header.fft_length * grid)
+            low, high = (min(max(round(end / width), 0), int(points) // 2) for end in header.band)
             transform |= {"range": (low * width, high * width)} if low < high else {}
-    return mertz_recipe(window_or("happ-genzel", _window(history), "OMNIC"), phase, transform)
+    return mertz_recipe(window_or("happ-genzel", _window(header, history), "OMNIC"), phase, transform)
 
 
 def _spectrum(values: HostArray, header: _Header, history: str, common: dict[str, Any]) -> Spectra:
@@ -221,6 +278,7 @@ def _spectrum(values: HostArray, header: _Header, history: str, common: dict[str
         channels=(name,),
         unit="%" if name in _PERCENTAGES else "",
         max_opd=header.long_side * (header.step or 0) or None,
-        apodization=known_window(_window(history)),
+        # A spectrum that OMNIC only imported has a blank header, whose code means nothing.
+        apodization=known_window(_window(header, history) if header.long_side else _named_window(history)),
         **common,
     )

@@ -40,6 +40,7 @@ class _Scan:
     values: HostArray
     zpd: float
     weight: float
+    direction: int
 
 
 def read(file: InputFile) -> Interferograms | Spectra:
@@ -74,6 +75,7 @@ def _interferograms(contents: Contents, names: list[str]) -> Interferograms:
             if scan.weight:
                 signal[channel, number, : scan.values.size] = scan.values
             records.zpd[channel, number], records.weight[channel, number] = scan.zpd, scan.weight
+            records.direction[channel, number] = scan.direction
             records.last[channel, number] = scan.values.size - 1
     return Interferograms(
         signal=signal,
@@ -86,6 +88,11 @@ def _interferograms(contents: Contents, names: list[str]) -> Interferograms:
 
 
 def _step(settings: Parameters) -> float:
+    if not settings.keys() & {"hfl", "lwn"}:
+        raise InputError(
+            "has an interferogram but none of the instrument's parameters, so it is cut off or is one slice of "
+            "a longer run; copy it again, or save the whole run as one file"
+        )
     if settings.number("lfl"):
         raise InputError(
             f"was undersampled from {settings.number('lfl'):g} cm-1 up (LFL), and gpufts cannot unfold "
@@ -100,23 +107,51 @@ def _step(settings: Parameters) -> float:
 
 
 def _scans(name: str, values: HostArray, settings: Parameters) -> list[_Scan]:
-    """The forward scan, and the backward one if any good ones were counted. AQM alone misleads."""
+    """The scans in the directions that good ones were counted for. AQM alone misleads."""
+    if not np.isfinite(values).all():
+        raise damaged(f"the {name}'s interferogram has values that are not numbers")
     forward, backward = max(settings.number("gfw", 1.0), 0.0), settings.number("gbw")
-    weights = [forward, backward] if backward > 0 else [forward or 1.0]
-    if values.size % len(weights) or not np.isfinite(values).all():
-        raise damaged(f"the {name}'s interferogram has unequal halves, or values that are not numbers")
-    require_length(values.size // len(weights))
+    second = name.endswith("2")
+    parts: list[tuple[float, int, tuple[str, ...]]]  # the weight, the direction and the keys of ZPD
+    ahead, back = (("p2l", "pkl"), ("p2k", "prl")) if second else (("pkl",), ("prl",))
+    if backward <= 0:
+        parts = [(forward or 1.0, 1, ahead)]
+    elif forward or _has_second_burst(values, _stated_zpd(settings, back, values.size // 2)):
+        parts = [(forward, 1, ahead), (backward, -1, back)]
+    else:
+        parts = [(backward, -1, ahead + back)]
+    if values.size % len(parts):
+        raise damaged(f"the {name}'s interferogram has unequal halves")
+    require_length(values.size // len(parts))
     scans = []
-    halves = np.split(values, len(weights))
-    for half, weight, keys in zip(halves, weights, (("p2l", "pkl"), ("p2k", "prl")), strict=False):
-        stated = (settings.number(key) for key in (keys if name.endswith("2") else keys[1:]))
-        # OPUS fills the keys that it does not use with 1 or −1.
-        zpd = next((place for place in stated if 1 < place < half.size), None)
+    for half, (weight, direction, keys) in zip(np.split(values, len(parts)), parts, strict=True):
+        zpd = _stated_zpd(settings, keys, half.size)
+        if len(parts) == 1 and direction < 0:
+            # Either direction's key may be the one that describes a lone scan.
+            places = filter(None, (_stated_zpd(settings, own, half.size) for own in (back, ahead)))
+            zpd = max(places, key=_swing(half).item, default=None)
         if zpd is None:
-            zpd = float(np.abs(half - half.mean(dtype=float)).argmax())
-            warn(f"the OPUS file has no usable {keys[1].upper()}; using the {name}'s peak, sample {zpd:.0f}")
-        scans.append(_Scan(half, zpd, weight))
+            zpd = int(_swing(half).argmax())
+            warn(f"the OPUS file has no usable {keys[-1].upper()}; using the {name}'s peak, sample {zpd}")
+        scans.append(_Scan(half, zpd, weight, direction))
     return scans
+
+
+def _swing(values: HostArray) -> HostArray:
+    return np.abs(values - values.mean(dtype=float))
+
+
+def _stated_zpd(settings: Parameters, keys: tuple[str, ...], samples: int) -> int | None:
+    # OPUS fills the keys that it does not use with 1 or −1.
+    return next((place for key in keys if 1 < (place := int(settings.number(key))) < samples), None)
+
+
+def _has_second_burst(values: HostArray, zpd: int | None) -> bool:
+    """Whether a block with no good forward scan still has two halves, with a burst at `zpd` in the second."""
+    if zpd is None or values.size % 2:
+        return False
+    swing = _swing(values)
+    return bool(swing[values.size // 2 + zpd] > 0.5 * swing.max())
 
 
 def _spectra(contents: Contents) -> Spectra:

@@ -26,6 +26,7 @@ _PHASE_METHODS = {"ML": "mertz", "PW": "power", "NO": "none"}
 # OPUS gives 15798 / (8·HFL) times the FFT, and we give 2·dx = 1 / HFL times it.
 _SCALE = 15798 / 8
 _LEAST_PHASE_POINTS = 1024
+_PHASE_WINDOW = WINDOWS["B3"]  # whatever APF is
 
 
 def half_length(resolution: float, step: float) -> int:
@@ -42,7 +43,10 @@ def vendor_recipe(
     sides = np.stack([records.zpd - records.first, records.last - records.zpd])[:, present]
     length = _within(settings, "res", step, int(sides.max(axis=0).min()))
     window = _choice(settings, "apf", WINDOWS, "B3")
-    phase: dict[str, Any] = {"method": _choice(settings, "phz", _PHASE_METHODS, "ML"), "window": window}
+    phase: dict[str, Any] = {
+        "method": _choice(settings, "phz", _PHASE_METHODS, "ML"),
+        "window": _PHASE_WINDOW,
+    }
     if short_side := min(int(sides.min()), length):
         half = _within(settings, "phr", step, short_side)
         phase |= {
@@ -57,7 +61,7 @@ def vendor_recipe(
             "baseline": {"method": "mean"},
             "deglitch": {"method": "none"},
             "phase": {**phase, "ramp": "quintic", "sign": "rectify"},
-            "apodization": {"function": window, "end_taper": 1 / 64},
+            "apodization": {"function": window, "end_taper": 0.0 if window == "boxcar" else 1 / 64},
             "transform": {"max_opd": length * step, "pad_to": points * step / 2, "scale": _SCALE, **band},
         }
     )
@@ -91,7 +95,8 @@ def _linearity(channels: Mapping[str, Parameters]) -> dict[str, Any]:
     polynomial = {}
     for name, settings in channels.items():
         # The coefficients are those of the first detector.
-        if settings.number("nli") and name in ("sample", "reference"):
+        # OPUS 5 has no NLI, and applies them wherever it stores them.
+        if settings.number("nli", settings.number("nla")) and name in ("sample", "reference"):
             if gain := settings.number("nla"):
                 polynomial[name] = [0.0, gain, gain * settings.number("nlb")]
             else:

@@ -27,7 +27,8 @@ def axis(spacing, first, points):
 
 def document():
     """A compound document whose one stream, Spectra/0, fills sectors 2 to 9."""
-    words = {"Apodization Type": "Triangle", "Mosaic Tiles X": "3", "Mosaic Tiles Y": "2"}
+    words = {"Apodization Type": "Triangle", "Mosaic Tiles X": "1", "Mosaic Tiles Y": "1"}
+    words |= {"MosaicExtentX": "3", "MosaicExtentY": "2"}
     record = axis(1 / (64 * STEP), 4, 5) + counted("Wavenumber") + bytes(8) + counted("Absorbance")
     record += b"".join(counted(key) + b"\4" + bytes(39) + counted(text) for key, text in words.items())
     record += counted("Interferogram") + bytes(4) + axis(STEP, -6, 20)

@@ -85,7 +85,35 @@ def test_halves_are_scans_and_settings_are_a_recipe(read):
     assert recipe.linearity.polynomial == {"sample": (0, 2, 0.5)}
     assert (recipe.transform.max_opd, recipe.phase.ramp_opd) == (17 * STEP, 5 * STEP)
     assert (recipe.transform.pad_to, recipe.transform.range) == (64 * STEP, (100, 900))
-    assert recipe.apodization.function == recipe.phase.window == "happ-genzel"
+    assert recipe.apodization.function == "happ-genzel"
+
+
+@pytest.mark.parametrize(("code", "taper"), [("BX", 0), ("NBM", 1 / 64)])
+def test_the_phase_window_is_fixed_and_a_boxcar_has_no_taper(read, code, taper):
+    recipe = read(opus(APF=code)).recipe
+    assert (recipe.phase.window, recipe.apodization.end_taper) == ("blackman-harris-3", taper)
+
+
+@pytest.mark.parametrize(("switch", "applied"), [(None, True), (1, True), (0, False)])
+def test_coefficients_apply_unless_they_are_switched_off(read, switch, applied):
+    assert bool(read(opus(NLI=switch, NLA=2.0, NLB=0.25)).recipe.linearity.polynomial) == applied
+
+
+@pytest.mark.parametrize("zpd", [20, 39, 60])
+@pytest.mark.parametrize(("key", "other"), [("PRL", "PKL"), ("PKL", "PRL")])
+@pytest.mark.parametrize("unused", [-1, 10])
+def test_a_lone_backward_scan_is_kept_whole(read, zpd, key, other, unused):
+    burst = np.sinc((np.arange(80, dtype=np.float32) - zpd) / 2)
+    found = read(opus(*data(SAMPLE | INTERFEROGRAM, burst), GFW=0, **{key: zpd, other: unused}))
+    np.testing.assert_array_equal(found.signal, [[burst]])
+    assert (found.records.zpd.item(), found.records.direction.item()) == (zpd, -1)
+
+
+def test_a_forward_half_with_no_good_scan_is_left_out(read):
+    burst = np.sinc((np.arange(80, dtype=np.float32) - 59) / 2)
+    found = read(opus(*data(SAMPLE | INTERFEROGRAM, burst), GFW=0))
+    assert found.records.weight.tolist() == [[0, 1]]
+    np.testing.assert_array_equal(found.signal[0, 1], burst[40:])
 
 
 def test_channels_may_differ_in_length_and_scans(read):
@@ -146,6 +174,7 @@ def test_a_reference_with_another_step_is_left_out(read):
     [
         (opus(LFL=500.0), "undersampled"),
         (opus(HFL=None), "HFL"),
+        (opus(HFL=None, LWN=None), "cut off or is one slice"),
         (opus(*data(SAMPLE | INTERFEROGRAM | SERIES, SIGNAL)), "3-D"),
         (opus(*data(SAMPLE | INTERFEROGRAM, SIGNAL, NPT=82)), "does not match"),
         (opus(*data(SAMPLE | INTERFEROGRAM, SIGNAL[:79])), "unequal halves"),
@@ -153,7 +182,7 @@ def test_a_reference_with_another_step_is_left_out(read):
         (opus((2 << 4, struct.pack("<4s2hi", b"RES", 0, -4, 0))), "negative length"),
         (opus((2 << 4, parameters({}))), "no interferogram and no spectrum"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_cannot_be_read_right_is_refused(read, content, cause):
     with pytest.raises(InputError, match=cause):
