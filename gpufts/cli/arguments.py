@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from gpufts import formats
 from gpufts.cli.options import Reading, Reducing
-from gpufts.cli.overwriting import check_not_raw
+from gpufts.engine.overwriting import check_not_raw
 from gpufts.formats.common.timelines import join
 from gpufts.model import units
 from gpufts.model.errors import OptionError, about

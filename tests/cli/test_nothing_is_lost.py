@@ -14,7 +14,7 @@ from tests.cli.commands.test_batch import BATCH, band, peak
 REDUCE = "reduce column.txt --step 1um -o out.csv"
 
 
-@pytest.mark.parametrize("change", ["report", "copy", "raw data deleted", "journal deleted"])
+@pytest.mark.parametrize("change", ["report", "copy", "raw data deleted"])
 def test_a_result_outlasts_another_input_of_its_name(shell, change):
     band("raw/x", 1000), band("more/x", 3000)
     shell.succeeds(BATCH)
@@ -22,11 +22,20 @@ def test_a_result_outlasts_another_input_of_its_name(shell, change):
         os.utime("out/x.fits", (1, 1))
     elif change == "raw data deleted":
         shutil.rmtree("raw")
-    elif change == "journal deleted":
-        Path("out/.gpufts-batch.jsonl").unlink()
     more = ["--report", "r.html"] if change == "report" else []
     assert shell.run("batch more -o out --step 1um", *more)[0] == 1
     assert peak("out/x.fits") == 1000
+
+
+def test_deleting_the_journal_redoes_results_and_spares_other_files(shell):
+    band("raw/x", 1000), band("raw/y", 2000)
+    shell.succeeds(BATCH)
+    Path("out/.gpufts-batch.jsonl").unlink()
+    os.utime("out/x.fits", (1, 1))
+    Path("out/y.fits").write_text("my notes")
+    assert shell.run(BATCH)[0] == 1
+    assert Path("out/x.fits").stat().st_mtime > 1
+    assert Path("out/y.fits").read_text() == "my notes"
 
 
 def test_a_moved_input_still_owns_its_result_and_page(shell):

@@ -27,7 +27,8 @@ def lines(
 ) -> None:
     """Find emission and absorption lines, and fit them with the instrument's line shape."""
     from gpufts import analysis, formats
-    from gpufts.cli import console, overwriting, spectra
+    from gpufts.cli import console, spectra
+    from gpufts.engine import overwriting
     from gpufts.formats.table.headings import label
 
     formats.check_destination(output, [path, *filter(os.path.isfile, listed or ())])

@@ -5,6 +5,7 @@ from pathlib import Path
 from gpufts.engine.batches.journal import Entry
 from gpufts.engine.batches.tasks import Task, output_stamp
 from gpufts.engine.batches.walking import is_file
+from gpufts.engine.overwriting import is_result
 
 _PAGE_HEAD = 1024  # bytes, within which every report has this:
 _PAGE_MARK = b"style-src 'unsafe-inline'; img-src data: blob:"
@@ -17,9 +18,10 @@ def clash(task: Task, entry: Entry, is_current: bool) -> str:
         return ""
     is_intact = bool(entry.stamp) and entry.stamp == output_stamp(task.output)
     owner = entry.source if is_intact else entry.claimant or entry.source
-    if not owner:
-        return _foreign(present[0])
-    if not _is_source(owner, task.source, entry, is_current):
+    # Deleting the journal asks for everything to be redone.
+    if not owner and task.output in present and not is_result(str(task.output)):
+        return _foreign(task.output)
+    if owner and not _is_source(owner, task.source, entry, is_current):
         return f"{present[0]} is the result of {owner}; give both in one batch, or use another folder"
     if task.page and task.page in present and not _is_report(task.page):
         return _foreign(task.page)

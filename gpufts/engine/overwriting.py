@@ -1,4 +1,4 @@
-"""The guard against `-o scan*.csv`, where the shell makes the first raw file the output."""
+"""Which files may be replaced. With `-o scan*.csv`, the shell makes the first raw file the output."""
 
 import re
 from collections.abc import Sequence
@@ -20,6 +20,13 @@ def check_not_raw(output: str, inputs: Sequence[str]) -> None:
             f"{output}: holds data that are not a result of gpufts, and would be replaced; "
             "name another output, or delete it first"
         )
+
+
+def is_result(path: str) -> bool:
+    """Whether the file itself shows that gpufts worked it out."""
+    head = _head(path)
+    is_labelled = head.startswith((b"SIMPLE  =", b"\x89HDF", b"##TITLE"))
+    return not _is_raw(path, ()) if is_labelled else bool(_OUR_RESULTS.match(head))
 
 
 def _head(path: str) -> bytes:
