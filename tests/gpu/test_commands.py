@@ -49,7 +49,7 @@ def test_auto_takes_the_gpu_and_numpy_never_does(shell, expected, launches, auto
 
 def test_report(shell, expected, launches):
     shell.succeeds("report in.fits -o out.html --backend cupy --precision double")
-    assert "resample_double" in launches
+    assert "resample_less_level_double" in launches
 
 
 @pytest.mark.parametrize("workers", ["", "--workers 1"])
