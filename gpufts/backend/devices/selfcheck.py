@@ -45,7 +45,7 @@ def _algebra(send: Send, dtype: Any) -> tuple[Array, HostArray]:
     return array_namespace(sent).linalg.solve(sent, sent @ sent), matrices
 
 
-# Each kernel is named as its source file is, and is compared with its array API definition.
+# These run before a device's first job, so they are few. `doctor` takes the other kernels through whole reductions.
 CASES = {"resample": _resampler, "median": _median, "FFT": _fft, "linear algebra": _algebra}
 
 

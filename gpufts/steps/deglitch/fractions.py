@@ -1,7 +1,5 @@
 """Rows moved by fractions of a sample."""
 
-from functools import cache
-
 import numpy as np
 
 from gpufts.backend.ops.resample import resample
@@ -26,7 +24,6 @@ def shifted(rows: Array, by: Array, plan: Plan, trim: int = 0) -> Array:
     return xp.reshape(resample(flat, clock, placement, tables, samples - 2 * trim), (*rows.shape[:2], -1))
 
 
-@cache
 def _table() -> HostArray:
     # Few phases, as each row gets its own copy. Between them the error is 0.1% at most, at the band's edge.
     edge, taps = filters.WIDEST_BAND, 2 * REACH

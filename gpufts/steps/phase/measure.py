@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from gpufts.backend.extras import cast
 from gpufts.backend.ops.fft import advance
 from gpufts.model.arrays import Array, array_namespace
@@ -18,7 +16,7 @@ from gpufts.steps.phase.curves.polynomial import fit_polynomial
 from gpufts.steps.phase.curves.spline import fit_spline
 from gpufts.steps.phase.pooling import pooling
 from gpufts.steps.phase.signs import kept_sign, positive_sign
-from gpufts.steps.zpd.zones import alias_phase
+from gpufts.steps.zpd.zones import alias_slope
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ def measure(
     low, band = LowResolution(untapered, taper), double_sided.light(spectrum, tile, plan)
     bins, sampling = double_sided.fitted_bins(plan, length), double_sided.sampling(plan, length, flat=True)
     fit, edges, real, delay, alias = fit_polynomial(
-        spectrum, low, band, bins, options.degree, records.zpd, plan.once(_alias_slope)
+        spectrum, low, band, bins, options.degree, records.zpd, alias_slope(plan)
     )
     keep, checks = options.sign == "keep", []
     sign = kept_sign(fit, real, records, misplaced, alias) if keep else positive_sign(real, records)
@@ -87,8 +85,3 @@ def _pooled(
     centred = advance(fraction, 2 * (spectrum.shape[-1] - 1), tile.signal)
     spectrum, untapered = _pooled(spectrum * centred, untapered * centred, None, tile, plan, calibrated)
     return spectrum / centred, untapered / centred
-
-
-def _alias_slope(plan: Plan) -> float:
-    """`alias_phase` is proportional to ZPD's fraction of a sample, and this is the factor."""
-    return float(alias_phase(np.asarray([0.25]), plan)[0]) / 0.25

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from gpufts.model.arrays import Array, HostArray, array_namespace
+from gpufts.backend.extras import wrapped
+from gpufts.model.arrays import Array, HostArray
 from gpufts.model.errors import OptionError
 from gpufts.model.products import Interferograms
 from gpufts.steps.common.plan import Plan, band_union
@@ -32,7 +33,12 @@ def aliased(frequency: HostArray, zone: int) -> HostArray:
     return np.abs(np.clip(frequency, zone / 2, (zone + 1) / 2) - (zone + 1) // 2)
 
 
+def alias_slope(plan: Plan) -> float:
+    """The radians of `alias_phase` for each sample by which ZPD lies beyond a whole one."""
+    zone = plan.once(nyquist_zone)
+    return math.tau * ((zone + 1) // 2) * (-1) ** (zone + 1)
+
+
 def alias_phase(zpd: Array, plan: Plan) -> Array:
     """The constant phase, like `zpd` in samples, that an alias has about ZPD where the light itself has none."""
-    zone = plan.once(nyquist_zone)
-    return (zpd - array_namespace(zpd).round(zpd)) * (math.tau * ((zone + 1) // 2) * (-1) ** (zone + 1))
+    return wrapped(zpd, 1.0) * alias_slope(plan)
