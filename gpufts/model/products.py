@@ -235,6 +235,7 @@ class Interferograms(Product):
     error: Array | None = None  # like signal
     flags: Array | None = None  # uint8, like signal
     phase: Array | None = None  # (channel, scan, bin): radians about ZPD, from 0 to the Nyquist limit
+    stored: "Spectra | None" = None  # what the vendor's software made of them; not written
 
     @property
     def opd(self) -> Array:
