@@ -11,8 +11,9 @@ if TYPE_CHECKING:
     from gpufts import analysis, errors, steps
     from gpufts.engine import diagnose, reduce
     from gpufts.engine.batches import batch
+    from gpufts.engine.overwriting import write
     from gpufts.engine.streaming import reduce_to_file
-    from gpufts.formats import read, write
+    from gpufts.formats import read
     from gpufts.model.products import Housekeeping, Interferograms, Mechanism, Observation, Spectra
     from gpufts.model.recipe import Recipe
 
@@ -43,7 +44,8 @@ _HOMES = {
         ("Housekeeping", "Interferograms", "Mechanism", "Observation", "Spectra"), "model.products"
     ),
     **dict.fromkeys(("diagnose", "reduce"), "engine"),
-    **dict.fromkeys(("read", "write"), "formats"),
+    "read": "formats",
+    "write": "engine.overwriting",
     "Recipe": "model.recipe",
     "batch": "engine.batches",
     "reduce_to_file": "engine.streaming",

@@ -10,6 +10,7 @@ from typing import Any, Self
 from gpufts import formats
 from gpufts.cli.options import Reading, Reducing
 from gpufts.engine.overwriting import check_not_raw
+from gpufts.formats.common.stated import check_used
 from gpufts.formats.common.timelines import join
 from gpufts.model import units
 from gpufts.model.errors import OptionError, about
@@ -117,9 +118,15 @@ class Inputs:
         named += [recipe.input.fringes for recipe in self.recipes]
         return [*self.paths, *(str(name) for name in named if _is_file(name))]
 
-    def read(self) -> list[Product]:
+    def read(self, *, to_reduce: bool = True) -> list[Product]:
         """The products to reduce: one for each path, or for each set of timelines."""
-        pairs = zip(self.paths, self.recipes, strict=True)
-        return join(
-            [formats.load(path, recipe, self.options.instrument, to_reduce=True) for path, recipe in pairs]
-        )
+        pairs = list(zip(self.paths, self.recipes, strict=True))
+        loaded = [
+            formats.load(path, each, self.options.instrument, to_reduce=to_reduce) for path, each in pairs
+        ]
+        products = join(loaded)
+        check_used(products, self.common)
+        for product, recipe in zip(loaded, self.recipes, strict=True):
+            if recipe is not self.common and isinstance(product, Product):
+                check_used([product], Recipe({"input": {"fringes": recipe.input.fringes}}))
+        return products

@@ -1,11 +1,16 @@
 """Which files may be replaced. With `-o scan*.csv`, the shell makes the first raw file the output."""
 
+import os
 import re
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from gpufts import formats
+from gpufts.formats.common.files import PathLike
 from gpufts.model.errors import Error, OutputError
+from gpufts.model.products import Product
 
 _HEAD = 2**16  # bytes
 _OUR_RESULTS = re.compile(rb"(wavenumber|wavelength|frequency) \[[^]]+\],|channel,wavenumber,")
@@ -20,6 +25,25 @@ def check_not_raw(output: str, inputs: Sequence[str]) -> None:
             f"{output}: holds data that are not a result of gpufts, and would be replaced; "
             "name another output, or delete it first"
         )
+
+
+def check_not_measured(output: str) -> None:
+    """Like `check_not_raw`, but a simulation may go. Only there do raw timelines carry their instrument."""
+    with suppress(Error), warnings.catch_warnings(action="ignore"):
+        if getattr(formats.load(output, None, None), "calibration", None):
+            return
+    check_not_raw(output, ())
+
+
+def write(product: Product, path: PathLike, /, *, unit: str = "cm-1") -> None:
+    """Write a product, whole or not at all, in the format of the path's suffix.
+
+    `unit` is that of the spectral axis in text. FITS and netCDF files always hold cm⁻¹.
+    A result never replaces the raw data that it was made from.
+    """
+    if isinstance(product, Product) and product.steps and _is_raw(os.fspath(path), ()):
+        formats.check_output(path, [product.source, *product.source.split(", ")])
+    formats.write(product, path, unit=unit)
 
 
 def is_result(path: str) -> bool:

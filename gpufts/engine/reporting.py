@@ -16,6 +16,7 @@ from gpufts.model.arrays import HostArray, to_host
 from gpufts.model.channels import evenly_spaced, flat, on_host, picked
 from gpufts.model.errors import DataWarning, Error, OutputError
 from gpufts.model.instrument import InstrumentLike
+from gpufts.model.notes import notes_in
 from gpufts.model.options import ZPD_WORDS
 from gpufts.model.products import Interferograms, Observation, Product, Spectra
 from gpufts.model.recipe import Recipe
@@ -64,9 +65,8 @@ def write_report(
                     )
         except Error as error:  # the result stands, and so does what can be shown of it
             notes.append(f"Some plots are left out: {error}")
-    notes += dict.fromkeys(
-        f"Warning: {each.message}" for each in caught or () if issubclass(each.category, DataWarning)
-    )
+    again = [str(each.message) for each in caught or () if issubclass(each.category, DataWarning)]
+    notes += dict.fromkeys(f"Warning: {note}" for note in (*notes_in(result.metadata), *again))
     page.write(replace(contents, notes=notes), path, unit)
 
 

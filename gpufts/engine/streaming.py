@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpufts import formats
+from gpufts.engine.overwriting import check_not_raw
 from gpufts.engine.reduction import Reduction
 from gpufts.engine.sources import Source
 from gpufts.engine.tiles.runner import Runner
@@ -36,6 +37,8 @@ def reduce_to_file(
     The options are those of `reduce`, the `unit` of `write`, and `client`: a Dask client over whose workers a
     large file is spread. `memory` bounds the results too, and defaults to half of what is free.
     """
+    formats.check_output(output, _paths(source))
+    check_not_raw(os.fspath(output), list(map(os.fspath, _paths(source))))
     with reduced(source, output, recipe, **options) as product:
         formats.write(product, output, unit=unit)
         return product.quality
@@ -56,12 +59,16 @@ def reduced(
     **running: Any,
 ) -> Iterator[Product]:
     """The product that is to be written to `output`. Its large arrays may be on disk until the block ends."""
-    sources = source if isinstance(source, list | tuple) else [source]
-    formats.check_output(output, [each for each in sources if isinstance(each, str | os.PathLike)])
+    formats.check_output(output, _paths(source))
     runner = Runner.checked(**running)
     with Scratch(Path(os.path.realpath(output)), runner.memory or free_memory() // 2) as scratch:
         runner = replace(runner, scratch=scratch, client=client, progress=_progress)
         yield Reduction(runner, Recipe(recipe), instrument, keep_scans, until).of(source)
+
+
+def _paths(source: Source | Sequence[Source]) -> list[PathLike]:
+    sources = source if isinstance(source, list | tuple) else [source]
+    return [each for each in sources if isinstance(each, str | os.PathLike)]
 
 
 def free_memory() -> int:

@@ -4,15 +4,19 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from gpufts.formats.common.files import PathLike, atomic_write, check_destination, naming, opened
 from gpufts.formats.common.inputs import InputFile
+from gpufts.formats.common.stated import Watched, check_used
 from gpufts.formats.common.timelines import Timeline, join
 from gpufts.formats.registry import reader_of, writer_of
 from gpufts.model import units
 from gpufts.model.channels import loaded
-from gpufts.model.errors import InputError, OutputError
+from gpufts.model.errors import InputError, OutputError, noting
 from gpufts.model.instrument import InstrumentLike, load_instrument
+from gpufts.model.notes import with_notes
+from gpufts.model.options import Input
 from gpufts.model.products import Interferograms, Observation, Product, Spectra
 from gpufts.model.recipe import Recipe, RecipeLike
 
@@ -24,11 +28,13 @@ def read(
 ) -> Observation | Interferograms | Spectra:
     """The product in a file, which is known by its content and may be gzipped.
 
-    Of `recipe`, only the `input` section matters: it says how to read text or an array. Of `instrument`,
-    only the `hcss` table does: it names the columns of Herschel's timelines, which `reduce` takes together.
+    Of `recipe`, only the `input` section matters: it says how to read text or an array. An option that
+    does not apply to the file is refused. `instrument` gives defaults for that section, and its `hcss` table
+    names the columns of Herschel's timelines, which `reduce` takes together.
     """
     (product,) = join([load(path, recipe, instrument)])
     assert isinstance(product, Observation | Interferograms | Spectra)
+    check_used([product], Recipe(recipe))
     with naming(path):
         try:
             return loaded(product)
@@ -45,18 +51,21 @@ def load(
 
     The large arrays of interferograms stay in the file, as `LazyArray`.
     """
-    options = Recipe(recipe).input
     described = None if instrument is None else load_instrument(instrument)
-    with naming(path), opened(path) as stream:
+    defaults = described and described.recipe.get("input")
+    options = Watched((Recipe({"input": defaults}).updated(recipe) if defaults else Recipe(recipe)).input)
+    with naming(path), opened(path) as stream, noting() as notes:
         known = reader_of(stream)
-        found = known.package.read(InputFile(Path(path), stream, options, described, to_reduce))
+        found = known.package.read(InputFile(Path(path), stream, cast(Input, options), described, to_reduce))
         if to_reduce and known.vendor and isinstance(found, Spectra):
             held = "an image" if found.image else ", ".join(found.channels[:4])
             raise InputError(
                 f"holds spectra ({held}) and no interferogram, so there is nothing to reduce; "
                 "save the measurement with its interferograms"
             )
-        return replace(found, source=os.fspath(path))
+    if options.used and isinstance(found, Product):
+        found = replace(found, recipe=found.recipe.updated({"input": options.used}))
+    return replace(found, source=os.fspath(path), metadata=with_notes(found.metadata, notes))
 
 
 def write(product: Product, path: PathLike, /, *, unit: str = "cm-1") -> None:

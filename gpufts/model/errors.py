@@ -4,6 +4,9 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 class Error(Exception):
@@ -56,7 +59,20 @@ class ConstantDataWarning(DataWarning):
 
 def warn(message: str, kind: type[DataWarning] = DataWarning) -> None:
     """Tell the user what was left out or assumed."""
+    if (notes := _NOTES.get()) is not None and message not in notes:
+        notes.append(message)
     warnings.warn(message, kind, stacklevel=2)
+
+
+@contextmanager
+def noting() -> Iterator[list[str]]:
+    """A list that also gets each different warning of this thread, whatever the user's filters do with it."""
+    notes: list[str] = []
+    token = _NOTES.set(notes)
+    try:
+        yield notes
+    finally:
+        _NOTES.reset(token)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -145,3 +145,24 @@ def test_control_characters_are_shown_as_escapes(shell, line, options):
     band(name := "a\x1b]0;title\x07\x9b")
     _, out, err = shell.run(line + options, name)
     assert (out + err).replace("\n", "").isprintable()
+
+
+def test_python_does_not_put_a_result_in_place_of_raw_data(shell, column):
+    recipe, before = {"input": {"step": "1um"}}, Path("column.txt").read_bytes()
+    shutil.copy("column.txt", "raw.csv")
+    with pytest.raises(gpufts.Error, match="would replace the input"):
+        gpufts.write(gpufts.reduce("raw.csv", recipe), "raw.csv")
+    with pytest.raises(gpufts.Error, match="not a result"):
+        gpufts.reduce_to_file("column.txt", "raw.csv", recipe)
+    assert Path("raw.csv").read_bytes() == before
+
+    gpufts.reduce_to_file("column.txt", "out.fits", recipe)
+    gpufts.write(gpufts.read("out.fits"), "out.fits")
+
+
+def test_a_simulation_replaces_only_a_simulation(shell, column):
+    simulate = "simulate --channels SLWC3 --scans 2 -o"
+    shell.succeeds(f"{simulate} obs.fits")
+    shell.succeeds(f"{simulate} obs.fits")
+    gpufts.write(gpufts.read("column.txt", {"input": {"step": "1um"}}), "raw.fits")
+    assert "not a result" in shell.refuses(f"{simulate} raw.fits")

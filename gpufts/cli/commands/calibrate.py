@@ -44,6 +44,7 @@ def calibrate(
     from gpufts.analysis.calibration.of_interferograms import STEP
     from gpufts.analysis.products import checked
     from gpufts.cli import arguments, spectra, summary
+    from gpufts.model.channels import loaded
     from gpufts.model.products import Spectra
     from gpufts.model.recipe import Recipe
 
@@ -55,10 +56,7 @@ def calibrate(
     inputs = arguments.Inputs.of([path, *(file for file, _ in pairs)], reducing)
     arguments.check_outputs([*inputs.files(), response or path], output, save_response)
     instrument: InstrumentLike | None = reducing.instrument
-    scene, *others = (
-        formats.read(file, reading, instrument=instrument)
-        for file, reading in zip(inputs.paths, inputs.recipes, strict=True)
-    )
+    scene, *others = map(loaded, inputs.read(to_reduce=False))
     if (
         save_response
         and not isinstance(scene, Spectra)

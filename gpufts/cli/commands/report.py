@@ -21,7 +21,6 @@ def report(
     unit: options.Unit = "cm-1",
 ) -> None:
     """Write a web page of the checks, spectra, interferograms and phases."""
-    from gpufts import formats
     from gpufts.cli import arguments, summary
     from gpufts.cli.display import display
     from gpufts.engine import reporting, streaming
@@ -34,9 +33,8 @@ def report(
         products = inputs.read()
     except InputError:  # a vendor's spectra cannot be reduced, but they can be shown
         as_shown = len(paths) == 1 and recipe.to_dict().keys() <= {"input"}
-        if not (as_shown and isinstance(held := formats.load(paths[0], inputs.common, instrument), Spectra)):
+        if not (as_shown and isinstance((products := inputs.read(to_reduce=False))[0], Spectra)):
             raise
-        products = [held]
 
     result: Product = products[0]
     with ExitStack() as stack:

@@ -55,13 +55,16 @@ def simulate(
     """Simulate an observation of a known sky."""
     from gpufts import formats
     from gpufts.cli import summary
+    from gpufts.engine import overwriting
     from gpufts.model.instrument import load_instrument
     from gpufts.model.recipe import Recipe
     from gpufts.simulate import simulate as observe
 
     formats.check_output(output, [instrument])
+    overwriting.check_not_measured(output)
     if truth is not None:
         formats.check_output(truth, [instrument])
+        overwriting.check_not_raw(truth, ())
         if Path(truth).resolve() == Path(output).resolve():
             raise OptionError(f"{truth}: is also the observation's name; give --truth another")
     calibration = load_instrument(instrument)

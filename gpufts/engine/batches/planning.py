@@ -14,10 +14,11 @@ from gpufts.engine.batches import journal, summary
 from gpufts.engine.batches.grouping import Measurement, group
 from gpufts.engine.batches.tasks import Settings, Task
 from gpufts.engine.batches.walking import absolute, is_file, is_folder, walk
-from gpufts.formats.common.files import PathLike
-from gpufts.formats.registry import WRITERS
+from gpufts.formats.common.files import PathLike, opened
+from gpufts.formats.common.stated import stated_keys
+from gpufts.formats.registry import WRITERS, Format, reader_of
 from gpufts.model import units
-from gpufts.model.errors import InputError, OptionError, OutputError, suggestion
+from gpufts.model.errors import Error, InputError, OptionError, OutputError, suggestion
 from gpufts.model.options import ZPD_WORDS
 from gpufts.model.recipe import Recipe
 from gpufts.steps import pipeline
@@ -86,13 +87,25 @@ class Batch:
             *(path for each in self.measurements for path in self.files(each)),
         }
         taken, tasks = {fold(os.path.realpath(path)) for path in reserved}, {}
+        mixed = (
+            bool(stated_keys(self.settings.recipe))
+            and len({_format(each.main.path) for each in data} - {None}) > 1
+        )
         for each, place in zip(data, places, strict=True):
             names = (f"{place}{f'~{n}' if n > 1 else ''}{self.suffix}" for n in count(1))
             output = next(name for name in names if fold(os.path.realpath(name)) not in taken)
             taken.add(fold(os.path.realpath(output)))
             settings = replace(self.settings, recipe=self.recipes.get(each.main.path, self.settings.recipe))
-            tasks[each] = Task(each.main.path, each.timelines, Path(output), settings)
+            tasks[each] = Task(each.main.path, each.timelines, Path(output), settings, mixed)
         return tasks
+
+
+def _format(path: Path) -> Format | None:
+    try:
+        with opened(path) as stream:
+            return reader_of(stream)
+    except Error:
+        return None
 
 
 def _without_results(inputs: Sequence[PathLike], folder: Path) -> list[PathLike]:

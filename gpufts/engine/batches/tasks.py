@@ -68,6 +68,7 @@ class Task:
     timelines: tuple[Path, ...]
     output: Path
     settings: Settings
+    mixed: bool = False  # the batch has several formats, so an input option may be meant for others
 
     @property
     def page(self) -> Path | None:
@@ -130,12 +131,14 @@ def _reduce(task: Task, threads: int | None, memory: int | None, client: "Client
 
 def _source(task: Task) -> Source:
     """The file, or a detector timeline joined with those of the others that were recorded beside it."""
+    recipe, instrument = task.settings.recipe, task.settings.instrument
     if not task.timelines:
-        return task.source
-    detector, *others = (
-        formats.load(path, task.settings.recipe, task.settings.instrument)
-        for path in (task.source, *task.timelines)
-    )
+        return (
+            join([formats.load(task.source, recipe, instrument, to_reduce=True)])[0]
+            if task.mixed
+            else task.source
+        )
+    detector, *others = (formats.load(path, recipe, instrument) for path in (task.source, *task.timelines))
     assert isinstance(detector, Timeline)
     beside = [each for each in others if isinstance(each, Timeline) and each.overlap(detector) >= 0]
     # With no mirror among them, `join` says how the times differ.

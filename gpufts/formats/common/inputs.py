@@ -14,7 +14,7 @@ class InputFile:
 
     path: Path
     stream: BinaryIO  # at its start, and unpacked if it was gzipped
-    options: Input
+    options: Input  # look at a key only where it takes effect: see `stated`
     instrument: Instrument | None
     to_reduce: bool  # interferograms are wanted, where the file offers spectra too
 

@@ -155,7 +155,12 @@ def choose_instrument(product: Product, given: InstrumentLike | None) -> Instrum
 
 def _settled(product: Product, recipe: RecipeLike, instrument: Instrument | None) -> Recipe:
     """The defaults for this kind of data, then the instrument's, the product's and the user's settings."""
-    stated = Recipe().updated(instrument.recipe if instrument else None, product.recipe, recipe)
+    layers = Recipe().updated(instrument.recipe if instrument else None, product.recipe, recipe)
+    # Reading is over, and the product knows which of those options it used. A timeline's steps use the laser too.
+    reading = product.recipe.to_dict().get("input", {})
+    if isinstance(product, Observation) and layers.input.laser:
+        reading["laser"] = layers.input.laser
+    stated = Recipe(layers.to_dict() | {"input": reading})
     mirror = isinstance(product, Observation) and not product.recipe.input.laser
     settled = (_MIRROR_DEFAULTS if mirror else _OTHER_DEFAULTS).updated(stated)
     if settled.apodization.when == "pre" and settled.transform.side == "auto":
