@@ -1,6 +1,7 @@
 """Transmittance and absorbance."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from gpufts.model.arrays import Array, array_namespace, to_host
 from gpufts.model.channels import as_image, select
 from gpufts.model.errors import InputError, OptionError, about
 from gpufts.model.products import Spectra
+from gpufts.model.quantities import LOGARITHMIC, RATIOS, as_ratio
 
 _SIGNIFICANT = 5.0  # standard deviations of the reference's noise
 _POOLED_BINS = 8  # on each side, since an error from a few scans is itself noisy
@@ -26,11 +28,20 @@ def ratio(
     """The sample over the reference, or with `absorbance` its negative decadic logarithm.
 
     Without `reference`, the channel "sample" is divided by the channel "reference". The result is NaN where the
-    reference is under `floor` of its peak, or under five times its noise.
+    reference is under `floor` of its peak, or under five times its noise. Spectra that are a ratio already,
+    such as a vendor's absorbance, count as that transmittance, and need no reference.
     """
     if not 0 <= floor < 1:
         raise OptionError(f"the floor is a share of the reference's peak, from 0 to under 1, not {floor!r}")
     top = checked(sample)
+    quantity = "absorbance" if absorbance else "transmittance"
+    if reference is None and not _paired(top) and (stored := _plain_ratio(top)):
+        flux, error = _logarithm(stored.flux, stored.error) if absorbance else (stored.flux, stored.error)
+        # A channel that is named after its quantity would now mislead.
+        names = ("sample",) if stored.channels[0].lower() in RATIOS else stored.channels
+        return as_image(
+            derived(stored, "ratio", quantity, flux=flux, error=error, channels=names), sample.image
+        )
     if reference is None:
         top, bottom = _pairs(top)
         numbers = np.arange(len(top.channels))
@@ -46,23 +57,47 @@ def ratio(
         error = xp.hypot(
             cast(top.error, flux), flux * cast(rows(known(bottom.error), numbers), flux)
         ) / xp.abs(divisor)
-        if absorbance:
-            flux = xp.where(flux > 0, flux, xp.nan)
-            flux, error = -xp.log10(flux), error / (math.log(10) * flux)
+    if absorbance:
+        flux, error = _logarithm(flux, error)
     flags = top.flags
     if bottom.flags is not None:
         flags = rows(bottom.flags, numbers) if flags is None else flags | rows(bottom.flags, numbers)
-    quantity = "absorbance" if absorbance else "transmittance"
     return as_image(
         derived(top, "ratio", quantity, flux=flux, error=error, flags=flags, unit=""), sample.image
     )
 
 
+def _logarithm(flux: Array, error: Array) -> tuple[Array, Array]:
+    xp = array_namespace(flux)
+    flux = xp.where(flux > 0, flux, xp.nan)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return -xp.log10(flux), error / (math.log(10) * flux)
+
+
+def _plain_ratio(spectra: Spectra) -> Spectra | None:
+    """The transmittance, if the metadata or a channel's name says that the spectra hold a ratio."""
+    if (quantity := str(spectra.metadata.get("quantity", "")).lower()) not in RATIOS:
+        names = [name.lower() for name in spectra.channels]
+        if not (quantity := next((name for name in names if name in RATIOS), "")):
+            return None
+        spectra = select(spectra, np.array([names.index(quantity)]))
+    with np.errstate(invalid="ignore", over="ignore"):
+        flux = as_ratio(spectra.flux, quantity, spectra.unit)
+        if quantity in LOGARITHMIC:
+            return replace(spectra, flux=flux, error=math.log(10) * flux * spectra.error, unit="")
+    return replace(spectra, flux=flux, error=as_ratio(spectra.error, quantity, spectra.unit), unit="")
+
+
+def _paired(spectra: Spectra) -> list[str]:
+    """The suffixes of the channels that have both a sample and a reference."""
+    names = {name.lower() for name in spectra.channels}
+    return [suffix for suffix in ("", "2") if {f"sample{suffix}", f"reference{suffix}"} <= names]
+
+
 def _pairs(spectra: Spectra) -> tuple[Spectra, Spectra]:
     """The channels sample and sample2, and beside them reference and reference2."""
     names = [name.lower() for name in spectra.channels]
-    suffixes = [suffix for suffix in ("", "2") if {f"sample{suffix}", f"reference{suffix}"} <= set(names)]
-    if not suffixes:
+    if not (suffixes := _paired(spectra)):
         with about(spectra.source):
             raise InputError(
                 f"has no channels named sample and reference (it has {', '.join(spectra.channels[:6])}); "
@@ -75,9 +110,10 @@ def _pairs(spectra: Spectra) -> tuple[Spectra, Spectra]:
 
 
 def _measured(spectra: Spectra) -> Spectra:
-    """Without the reference that a vendor's file keeps beside its sample."""
+    """Without the reference that a vendor's file keeps beside its sample, and with a ratio as a plain one."""
     own = [number for number, name in enumerate(spectra.channels) if name in ("sample", "sample2")]
-    return select(spectra, np.array(own)) if own else spectra
+    spectra = select(spectra, np.array(own)) if own else spectra
+    return _plain_ratio(spectra) or spectra
 
 
 def _has_signal(reference: Spectra, floor: float) -> Array:

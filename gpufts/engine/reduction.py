@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpufts import formats, steps
+from gpufts.engine.agreement import bare, with_agreement
 from gpufts.engine.merging import merge
 from gpufts.engine.sources import Source, gather
 from gpufts.engine.tiles.runner import Runner
@@ -17,6 +18,8 @@ from gpufts.steps import pipeline
 from gpufts.steps.common.plan import Plan, band_union
 from gpufts.steps.quality.statistics import with_statistics
 from gpufts.steps.transform.axis import padding
+
+_NO_OPTIONS = Recipe()
 
 
 def reduce(
@@ -64,6 +67,24 @@ class Reduction:
         """Read the inputs, join them, and take them through the pipeline."""
         pipeline.check_name(self.until)
         inputs = gather(source, self.recipe, self.instrument)
+        product = self._reduced([bare(each) for each in inputs])
+        own = Reduction(Runner("numpy", self.runner.precision, 1, self.runner.memory), _NO_OPTIONS)
+        product = with_agreement(
+            product,
+            inputs,
+            product.recipe.quality.vendor_agreement,
+            lambda raw: own._reduced([raw]),
+            is_own=len(inputs) == 1 and self._follows_the_file,
+        )
+        return as_image(with_statistics(product), inputs[0].image)
+
+    @property
+    def _follows_the_file(self) -> bool:
+        """Whether the result is a spectrum that only the input's own settings have shaped."""
+        stated = self.recipe.to_dict().keys() - {"input", "quality"}
+        return not stated and self.instrument is None and self.until in (None, "transform")
+
+    def _reduced(self, inputs: list[Product]) -> Product:
         last = self.until or ("apodization" if isinstance(inputs[0], Spectra) else "transform")
         product = flat(inputs[0]) if len(inputs) == 1 else self._joined(inputs, last)
         if len(inputs) == 1 or last not in product.steps:
@@ -72,7 +93,7 @@ class Reduction:
                 if last not in (names := pipeline.pending(outline, last)):
                     raise OptionError(f"this input is already past the {last} step")
                 product = self._through(outline, names)
-        return as_image(with_statistics(product), inputs[0].image)
+        return product
 
     def _joined(self, inputs: list[Product], last: str) -> Product:
         """One product with the scans of all, each of which has had the steps that it must have by itself."""

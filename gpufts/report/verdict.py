@@ -35,6 +35,8 @@ MEANINGS = {
     "Lower the gain.",
     "non_linearity": "Signal below the band has the shape of the squared burst. "
     "The detector is not linear, which shifts the zero level; linearity.polynomial corrects that.",
+    "vendor_agreement": "With the file's own settings, the spectrum is not the one that the vendor's software stored. "
+    "Either gpufts misreads this instrument's settings, or the stored one was edited; input.stored reads it.",
     "calibration_imaginary": "The calibration left more than noise in the imaginary part. "
     "A view's ZPD slipped or the instrument changed between views, so the radiance may be wrong.",
     "scan_outlier": "A scan's spectrum differs from the others by more than their scatter explains. "

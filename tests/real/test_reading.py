@@ -35,7 +35,7 @@ def test_opus_with_no_interferogram(data):
     found = gpufts.read(data / "opus/no-interferogram.1")
     vendor = brukeropus.read_opus(data / "opus/no-interferogram.1").sm
     present = ~np.isnan(found.flux[0])
-    assert found.channels == ("sample", "reference")
+    assert found.channels == ("sample", "reference", "absorbance")
     np.testing.assert_array_equal(found.flux[0, present], vendor.y[::-1])
     np.testing.assert_allclose(found.wavenumber[present], vendor.x[::-1], rtol=1e-12)
 

@@ -37,7 +37,7 @@ def test_an_omnic_interferogram_alone_gives_the_same(data):
 @pytest.mark.parametrize(
     ("name", "ends", "points", "as_transmittance", "limit"),
     [
-        ("10-Z22-Si-S7_0.SPA", (649.904, 6000.041), 11098, lambda stored: 10**-stored, 3e-3),
+        ("10-Z22-Si-S7_0.SPA", (649.904, 6000.041), 11098, lambda stored: 10**-stored, 1e-3),
         ("summit.spa", (400.1569, 4000.1223), 7468, lambda stored: stored / 100, 5e-3),
     ],
     ids=["unlike gains", "a diode laser"],

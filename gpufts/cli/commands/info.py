@@ -71,13 +71,16 @@ def _facts(product: "Product") -> dict[str, Any]:
     elif isinstance(product, Spectra):
         facts["wavenumber"] = _axis(product.wavenumber, "cm-1")
         facts |= {"max_opd": product.max_opd, "apodization": product.apodization}
+    metadata = dict(product.metadata)
+    if not product.steps and (stored := metadata.pop("stored_results", "")):
+        facts["stored"] = tuple(str(stored).split(", "))
     if statistics := summary.statistics(product):
         facts["statistics"] = statistics
     return facts | {
         "steps": product.steps,
         "version": product.version,
         "failed_checks": summary.failed_checks(product),
-        "metadata": dict(product.metadata),
+        "metadata": metadata,
         "recipe": product.recipe.to_dict(),
     }
 

@@ -1,8 +1,9 @@
 """Agilent focal-plane images and mosaics: interferograms with the vendor's settings, or stored spectra."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,20 @@ from gpufts.formats.common import lazy
 from gpufts.formats.common.axes import require_length
 from gpufts.formats.common.files import damaged
 from gpufts.formats.common.inputs import InputFile
+from gpufts.formats.common.stored import asked_for, listing
 from gpufts.formats.common.vendor_recipe import known_window, mertz_recipe, window_or
 from gpufts.model.arrays import HostArray
 from gpufts.model.arrays.lazy import LazyArray, RowCache
 from gpufts.model.errors import InputError, warn
 from gpufts.model.limits import MAX_FFT_LENGTH
 from gpufts.model.products import Interferograms, Records, Spectra, default_names
+from gpufts.model.quantities import LOGARITHMIC, as_ratio
 from gpufts.model.recipe import Recipe
 
 # By the suffix of the settings: that of the interferograms, then those of the spectra.
 _FAMILIES = {".bsp": (".seq", ".dat"), ".dmt": (".drd", ".dmd", ".dms", ".dat")}
+_STORED_PIXELS = 5  # enough to judge our rules by
+_DAY = 86400  # s; an older background may be another of the same name
 _METADATA = {
     "Time Stamp": "date",
     "FPA Camera Type": "detector",
@@ -41,28 +46,89 @@ _NUMBER_METADATA = {
 
 def read(file: InputFile) -> Interferograms | Spectra:
     """The whole measurement that a file belongs to."""
-    product, cube = describe(file.path, file.to_reduce)
-    if isinstance(product, Interferograms) and product.signal.size >= lazy.LEAST_VALUES:
+    siblings, suffix = Siblings(file.path), suffix_of(file.path)
+    family, settings = _settings(siblings, suffix)
+    raw, *others = _FAMILIES[family]
+    # That of the stored spectra. Of several copies, the named one is taken.
+    kind = next(filter(siblings.tiles, sorted(others, key=lambda other: other != suffix)), None)
+    names = [settings.quantity.lower() or "spectra"] if kind else []
+    wants_spectra = asked_for(file, names) or (suffix in others and not file.to_reduce)
+    chosen = raw if siblings.tiles(raw) and not (wants_spectra and kind) else kind
+    if chosen is None:
+        raise InputError(f"has only an Agilent image's settings; put its {raw} or {others[0]} data beside it")
+    product, cube = _outline(siblings, chosen, family, settings)
+    product = replace(product, metadata={**product.metadata, **listing(names)})
+    if isinstance(product, Spectra):
+        values = cube.read_rows(0, cube.image[0])
+        return replace(product, flux=values, error=np.full_like(values, np.nan))
+    product = replace(product, stored=_stored(cube, kind, settings) if kind else None)
+    if product.signal.size >= lazy.LEAST_VALUES:
         reader = RowCache(cube.read_rows, product.signal.shape, 2)
         return replace(product, signal=LazyArray(cube.image, (1, cube.points), np.dtype(np.float32), reader))
-    values = cube.read_rows(0, cube.image[0])
-    if isinstance(product, Spectra):
-        return replace(product, flux=values, error=np.full_like(values, np.nan))
-    return replace(product, signal=values[:, :, None, :])
+    return replace(product, signal=cube.read_rows(0, cube.image[0])[:, :, None, :])
 
 
-def describe(path: Path, to_reduce: bool) -> tuple[Interferograms | Spectra, Cube]:
-    """The product, with data that are NaN and take no memory, and the cube whose `read_rows` gives them.
+def _stored(raw: Cube, kind: str, settings: Settings) -> Spectra | None:
+    """The single beams that were stored for a few pixels. The interferograms are good without them."""
+    siblings, axis, quantity = raw.siblings, settings.spectral_axis, settings.quantity.lower()
+    if not axis or quantity not in ("response", *LOGARITHMIC):
+        return None
+    # Golden steps spread them over rows and columns, and keep them out of the corners.
+    numbers = np.unique(((0.31 + 0.618 * np.arange(_STORED_PIXELS)) % 1 * math.prod(raw.image)).astype(int))
+    places = [divmod(number, raw.image[1]) for number in numbers.tolist()]
 
-    A file of spectra gives those, unless `to_reduce`. Any other gives the interferograms, if there are any.
-    """
-    siblings, suffix = Siblings(path), suffix_of(path)
-    family, settings = _settings(siblings, suffix)
-    raw, *stored = _FAMILIES[family]
-    order = [raw] * (to_reduce or suffix not in stored) + [suffix] * (suffix in stored) + stored
-    kind = next((kind for kind in order if siblings.tiles(kind)), None)
-    if kind is None:
-        raise InputError(f"has only an Agilent image's settings; put its {raw} or {stored[0]} data beside it")
+    def pixels(cube: Cube) -> HostArray:
+        within = ((row % cube.image[0], column % cube.image[1]) for row, column in places)
+        return np.stack([cube.read_rows(row, row + 1)[0, column] for row, column in within])
+
+    try:
+        if (cube := Cube.of(siblings, siblings.tiles(kind), axis.points)).image != raw.image:
+            return None
+        flux, edit = pixels(cube), settings.edit
+        if quantity in LOGARITHMIC:
+            if not (found := _background(siblings.named.parent, cube, settings)):
+                return None
+            with np.errstate(all="ignore"):
+                flux, edit = as_ratio(flux, quantity, "") * pixels(found[0]), edit or found[1].edit
+    except InputError:
+        return None
+    return Spectra(
+        wavenumber=(axis.first + np.arange(axis.points)) * axis.spacing,
+        flux=flux,
+        error=np.full_like(flux, np.nan),
+        channels=tuple(f"r{row}c{column}" for row, column in places),
+        channel_info={"edit": np.array([edit] * len(places)), "pixel": numbers},
+    )
+
+
+def _background(folder: Path, cube: Cube, settings: Settings) -> tuple[Cube, Settings] | None:
+    """The stored background that a ratio names, if it is in this folder or the one above and can be the same."""
+    name = PureWindowsPath(settings.word("Background Filename")).name
+    if not name or _number(settings, "Gain Factor") != 1:
+        return None
+    for place in (folder, folder.absolute().parent):
+        with suppress(InputError, OSError, ValueError):
+            siblings = Siblings(place / name)
+            own, tiles = _settings(siblings, ".bsp")[1], siblings.tiles(".dat")
+            # One that was measured again under the same name is younger than the ratio.
+            is_older = own.created and settings.created and 0 <= settings.created - own.created < _DAY
+            if (
+                tiles
+                and is_older
+                and own.quantity == "Response"
+                and own.spectral_axis == settings.spectral_axis
+            ):
+                background = Cube.of(siblings, tiles, cube.points)
+                if not (cube.image[0] % background.image[0] or cube.image[1] % background.image[1]):
+                    return background, own
+    return None
+
+
+def _outline(
+    siblings: Siblings, kind: str, family: str, settings: Settings
+) -> tuple[Interferograms | Spectra, Cube]:
+    """The product in the files of one suffix, with data that take no memory, and the cube that gives them."""
+    raw = _FAMILIES[family][0]
     axis = settings.opd_axis if kind == raw else settings.spectral_axis
     if axis is None:
         raise damaged(f"the {family} file gives no axis for the {kind} data")

@@ -16,6 +16,8 @@ _FIELD = b"\x04\0\0\0"  # the mark before each 4-byte field
 _AXIS = re.compile(rb"\x04\0\0\0Data\0{4}.{8}1\.00.{12}(.{8}).{4}(.{4}).{4}(.{4})", re.DOTALL)
 _INTERFEROGRAM = b"\x0d\0\0\0Interferogram\0\0\0\0"
 _WAVENUMBER = b"\x0a\0\0\0Wavenumber"
+_IDENTIFIER = re.compile(rb"\x11\0\0\0[0-9A-F]{8}-([0-9A-F]{8})")
+_STEP = re.compile(rb"STEP(\d{1,3})\W{1,80}?\0\0\0([A-Z][ -~]{2,60})")  # of the history, with its name
 _BEFORE_TEXT = 36  # bytes between a setting's name and the length of its text
 
 
@@ -49,6 +51,23 @@ class Settings:
     def quantity(self) -> str:
         """What the stored spectra are, such as Absorbance."""
         return self._text_at(self.record.find(_WAVENUMBER) + len(_WAVENUMBER) + 8)
+
+    @property
+    def edit(self) -> str:
+        """The last step in the history that changed the spectra after their transform, or ""."""
+        steps = [(int(number), name.decode().strip()) for number, name in _STEP.findall(self.record)]
+        last, changed = None, ""
+        for number, name in steps:
+            if name == "Compute":
+                last, changed = number, ""
+            elif number - 1 == last:  # the method, which may follow the history, has steps of its own
+                last, changed = number, changed if name in ("Truncate", "Ratio") else name
+        return changed
+
+    @property
+    def created(self) -> int | None:
+        """When it was measured, in s, which the second half of its identifier says."""
+        return int(match[1], 16) if (match := _IDENTIFIER.search(self.record)) else None
 
     def word(self, name: str) -> str:
         """A setting's text, empty if it is missing."""

@@ -3,7 +3,8 @@
 import math
 import re
 import struct
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ import numpy as np
 from gpufts.formats.common.axes import require_length
 from gpufts.formats.common.files import damaged
 from gpufts.formats.common.inputs import InputFile
+from gpufts.formats.common.stored import asked_for, listing
 from gpufts.formats.common.vendor_recipe import known_window, mertz_recipe, window_or
+from gpufts.formats.omnic.history import edit
 from gpufts.model.arrays import HostArray
 from gpufts.model.errors import InputError, warn
 from gpufts.model.limits import MAX_FFT_LENGTH
@@ -30,11 +33,14 @@ _WINDOW_CODES = {0: "happ-genzel", 5: "norton-beer-strong"}  # those that real f
 
 _WAVENUMBERS, _DATA_POINTS = 1, 2  # units of the axis
 _QUANTITIES = {11: "reflectance", 12: "log(1/R)", 16: "transmittance", 17: "absorbance", 20: "kubelka-munk"}
+_SINGLE_BEAM = 15
 _PERCENTAGES = ("reflectance", "transmittance")
 _FOLDING_LIMITS = (1.0, 1e6)  # cm⁻¹; outside these, the laser or the spacing is damaged
-_PHASE_SAMPLES = 64  # on each side of ZPD
+# The samples on each side of ZPD and the window that fit real files best: double-sided, then single-sided.
+_WIDE_PHASE, _NARROW_PHASE = (128, "blackman-harris-3"), (64, "biweight")
 _USUAL_GAIN = 8.0
 _LOST_BYTES = 64  # no detector gives as many zeros in a row
+_BLANKED = 0.1  # the share of a spectrum that its user may have set to zero at one end
 
 
 @dataclass(frozen=True)
@@ -87,13 +93,25 @@ def read(file: InputFile) -> Interferograms | Spectra:
         "laser_wavenumber": header.laser if header.step else 0,
         "sample_scans": header.scans,
     }
-    common: dict[str, Any] = {"metadata": {key: value for key, value in metadata.items() if value}}
+    has_scans = header.axis_unit == _DATA_POINTS or not blocks.keys().isdisjoint(_INTERFEROGRAMS.values())
+    # Beside interferograms, only a single beam may pass for the sample's.
+    name = _QUANTITIES.get(
+        header.quantity, "spectrum" if has_scans and header.quantity != _SINGLE_BEAM else "sample"
+    )
+    names = [name] if header.band and _DATA in blocks else []
+    common: dict[str, Any] = {
+        "metadata": {key: value for key, value in metadata.items() if value} | listing(names)
+    }
+    if asked_for(file, names) or not has_scans:
+        return _spectrum(name, _main_values(blocks, header), header, history, common)
     scans = {name: _values(blocks[key]) for name, key in _INTERFEROGRAMS.items() if key in blocks}
     if header.axis_unit == _DATA_POINTS:
         scans = {"sample": _main_values(blocks, header)} | scans
-    if scans:
-        return _interferograms(scans, blocks, header, history, common)
-    return _spectrum(_main_values(blocks, header), header, history, common)
+    found = _interferograms(scans, blocks, header, history, common)
+    with suppress(InputError):  # the interferograms are good without it
+        stored = _spectrum(name, _main_values(blocks, header), header, history, common)
+        return replace(found, stored=replace(stored, channel_info={"edit": np.array([edit(history)])}))
+    return found
 
 
 def _blocks(content: bytes) -> dict[int, memoryview]:
@@ -107,11 +125,15 @@ def _blocks(content: bytes) -> dict[int, memoryview]:
             raise damaged(f"its directory claims more than its {len(content)} bytes")
         if key == _HEADER and key in blocks:
             raise InputError("is an OMNIC group of several spectra; save each as a .spa file in OMNIC")
-        in_points = key == _DATA and bytes(blocks.get(_HEADER, b"")[8:12]) == _DATA_POINTS.to_bytes(
-            4, "little"
-        )
-        if (in_points or key in _INTERFEROGRAMS.values()) and size and start + size - written >= _LOST_BYTES:
-            raise damaged(f"it holds only zeros from byte {written} on, where an interferogram should be")
+        zeros = start + size - written if size else 0
+        if zeros >= _LOST_BYTES and key in (_DATA, *_INTERFEROGRAMS.values()):
+            axis_unit = int.from_bytes(blocks.get(_HEADER, b"")[8:12], "little")
+            is_last = start + size == len(content)
+            if key != _DATA or axis_unit == _DATA_POINTS or not is_last or zeros > _BLANKED * size:
+                raise damaged(f"it holds only zeros from byte {written} on, where its data should be")
+            warn(
+                f"the OMNIC file ends in {zeros // 4} zeros of its spectrum: they were blanked, or it is cut off"
+            )
         if size:
             blocks.setdefault(key, memoryview(content)[start : start + size])
     return blocks
@@ -240,8 +262,10 @@ def _recipe(header: _Header, history: str, records: Records, step: float, gain: 
     grid = header.step or step
     if 0 < (transformed := round(header.long_side * grid / step)) < length:  # at a lower resolution
         length = transformed
-    half = min(_PHASE_SAMPLES, int(sides.min()), length)
-    phase: dict[str, Any] = {"window": "biweight", "resolution": 1 / (2 * half * step)}
+    short_side = min(int(sides.min()), length)
+    samples, window = _WIDE_PHASE if short_side >= _WIDE_PHASE[0] else _NARROW_PHASE
+    half = min(samples, short_side)
+    phase: dict[str, Any] = {"window": window, "resolution": 1 / (2 * half * step)}
     method = _setting(history, "phase correction")
     if method.lower().startswith("power"):
         phase["method"] = "power"
@@ -261,14 +285,13 @@ def _recipe(header: _Header, history: str, records: Records, step: float, gain: 
     return mertz_recipe(window_or("happ-genzel", _window(header, history), "OMNIC"), phase, transform)
 
 
-def _spectrum(values: HostArray, header: _Header, history: str, common: dict[str, Any]) -> Spectra:
+def _spectrum(name: str, values: HostArray, header: _Header, history: str, common: dict[str, Any]) -> Spectra:
     if header.band is None:
         raise InputError(
             "has neither an interferogram nor a spectrum on an axis of wavenumbers; convert the axis to "
             "cm-1 in OMNIC"
         )
     flux = values[None, :: 1 if header.first < header.last else -1].astype(np.float32)
-    name = _QUANTITIES.get(header.quantity, "sample")
     if header.quantity in _QUANTITIES:
         common = common | {"metadata": common["metadata"] | {"quantity": name}}
     return Spectra(

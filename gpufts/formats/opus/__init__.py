@@ -1,25 +1,24 @@
 """Bruker OPUS files: their interferograms with the vendor's settings, or else their spectra."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from gpufts.formats.common import axes
 from gpufts.formats.common.axes import require_length
 from gpufts.formats.common.files import damaged
 from gpufts.formats.common.inputs import InputFile
+from gpufts.formats.common.stored import asked_for, listing
 from gpufts.formats.opus import blocks as opus_blocks
+from gpufts.formats.opus import results
 from gpufts.formats.opus.blocks import Block, Contents, Parameters
-from gpufts.formats.opus.recipe import WINDOWS, half_length, vendor_recipe
-from gpufts.formats.table.headings import distinct
+from gpufts.formats.opus.recipe import FOLDING_LIMITS, vendor_recipe
+from gpufts.formats.opus.results import CHANNELS
 from gpufts.model.arrays import HostArray
-from gpufts.model.errors import InputError, warn
+from gpufts.model.errors import InputError, OptionError, warn
 from gpufts.model.products import Interferograms, Records, Spectra
+from gpufts.model.quantities import RATIOS
 
-# The keys of the single-channel spectra. Those of the interferograms have "ig" in front.
-_CHANNELS = {"sample": "sm", "reference": "rf", "sample2": "sm_2ch", "reference2": "rf_2ch"}
-_FOLDING_LIMITS = (1e-3, 1e7)  # cm⁻¹; outside these, HFL is damaged
 _TEXT_METADATA = {
     "snm": "object",
     "sfm": "sample_form",
@@ -44,14 +43,23 @@ class _Scan:
 
 
 def read(file: InputFile) -> Interferograms | Spectra:
-    """Interferograms whose scans are the forward and the backward half; or, without any, the spectra."""
-    contents = opus_blocks.parse(file.stream.read())
-    names = [name for name, key in _CHANNELS.items() if f"ig{key}" in contents.blocks]
+    """Interferograms whose scans are the forward and the backward half; or the spectra, if asked or alone."""
+    content = file.stream.read()
+    contents = opus_blocks.parse(content)
+    stored = results.named(contents)
+    if asked := asked_for(file, stored):
+        return _asked(contents, stored, asked)
+    names = [name for name, key in CHANNELS.items() if f"ig{key}" in contents.blocks]
     if contents.series and "sample" not in names:
         raise InputError("is a 3-D OPUS series, which gpufts does not read; extract single files in OPUS")
     if contents.series:
         warn("the OPUS file also holds a 3-D series, which is left out")
-    return _interferograms(contents, names) if names else _spectra(contents)
+    if not names:
+        return _spectra(contents, stored)
+    found = _interferograms(contents, names)
+    return replace(
+        found, stored=_stored(contents, stored, content), metadata={**found.metadata, **listing(stored)}
+    )
 
 
 def _interferograms(contents: Contents, names: list[str]) -> Interferograms:
@@ -62,7 +70,7 @@ def _interferograms(contents: Contents, names: list[str]) -> Interferograms:
         if abs(_step(channels[name]) / step - 1) > 1e-5:
             warn(f"the OPUS file's {name} has another step than its {names[0]}, and is left out")
             del channels[name]
-    blocks = {name: contents.blocks[f"ig{_CHANNELS[name]}"] for name in channels}
+    blocks = {name: contents.blocks[f"ig{CHANNELS[name]}"] for name in channels}
     scans = [_scans(name, blocks[name].values, settings) for name, settings in channels.items()]
 
     samples = max(scan.values.size for halves in scans for scan in halves)
@@ -98,7 +106,7 @@ def _step(settings: Parameters) -> float:
             f"was undersampled from {settings.number('lfl'):g} cm-1 up (LFL), and gpufts cannot unfold "
             "that; transform it in OPUS"
         )
-    if not _FOLDING_LIMITS[0] < settings.number("hfl") < _FOLDING_LIMITS[1]:
+    if not FOLDING_LIMITS[0] < settings.number("hfl") < FOLDING_LIMITS[1]:
         raise InputError(
             "has no usable folding limit (HFL), so its step is unknown; export the interferogram as text, "
             "and give --step"
@@ -154,55 +162,40 @@ def _has_second_burst(values: HostArray, zpd: int | None) -> bool:
     return bool(swing[values.size // 2 + zpd] > 0.5 * swing.max())
 
 
-def _spectra(contents: Contents) -> Spectra:
-    named = [(name, contents.blocks[key]) for name, key in _CHANNELS.items() if key in contents.blocks]
-    named = named or [(block.label.lower(), block) for block in contents.blocks.values()]
-    axis = np.empty(0)
-    kept = []
-    for name, block in named:
-        own = block.wavenumber
-        if own is None:
-            continue
-        order = slice(None, None, -1 if own[0] > own[-1] else 1)
-        if own.size < 2 or axes.first_disorder(own[order]) is not None:
-            raise damaged(f"the {name} spectrum has no usable axis")
-        if (merged := _merged(axis, own[order])) is None:
+def _usual(stored: dict[str, Block]) -> dict[str, Block]:
+    """The single channels and their ratios, without the likes of phases and residuals."""
+    return {name: block for name, block in stored.items() if name in CHANNELS or name in RATIOS}
+
+
+def _stored(contents: Contents, stored: dict[str, Block], content: bytes) -> Spectra | None:
+    try:
+        found = results.spectra(_usual(stored), contents)
+    except InputError:  # the interferograms are good without them
+        return None
+    return replace(found, channel_info={"edit": results.edits(content, found.channels)})
+
+
+def _described(contents: Contents, stored: dict[str, Block], chosen: dict[str, Block]) -> Spectra:
+    found = results.spectra(chosen, contents)
+    description = _description(contents, chosen[found.channels[0]])
+    description["metadata"] |= listing(stored)
+    return replace(found, **description)
+
+
+def _asked(contents: Contents, stored: dict[str, Block], names: list[str]) -> Spectra:
+    found = _described(contents, stored, {name: stored[name] for name in names})
+    if others := [name for name in names if name not in found.channels]:
+        raise OptionError(f"input.stored: {others[0]!r} has other bins than {names[0]!r}; read it by itself")
+    return found
+
+
+def _spectra(contents: Contents, stored: dict[str, Block]) -> Spectra:
+    channels = [name for name in stored if name in CHANNELS]
+    found = _described(contents, stored, _usual(stored) if channels else stored)
+    for name in channels or stored:
+        if name not in found.channels:
             warn(f"the OPUS file's {name} spectrum has other bins than the first, and is left out")
-            continue
-        axis = merged
-        kept.append((name, own[order], block.values[order]))
-    if not kept:
-        raise InputError("is an OPUS file with no interferogram and no spectrum; save it again with its data")
-
-    flux = np.full((len(kept), axis.size), np.nan, np.float32)
-    for row, (_, own, values) in zip(flux, kept, strict=True):
-        first = np.abs(axis - own[0]).argmin()
-        row[first : first + own.size] = values
-    settings = contents.sample
-    step = (
-        1 / (2 * settings.number("hfl"))
-        if _FOLDING_LIMITS[0] < settings.number("hfl") < _FOLDING_LIMITS[1]
-        else 0
-    )
-    return Spectra(
-        wavenumber=axis,
-        flux=flux,
-        error=np.full_like(flux, np.nan),
-        channels=distinct([name for name, _, _ in kept]),
-        max_opd=(step and half_length(settings.number("res"), step) * step) or None,
-        apodization=WINDOWS.get(settings.word("apf").upper()),
-        **_description(contents, named[0][1]),
-    )
-
-
-def _merged(axis: HostArray, other: HostArray) -> HostArray | None:
-    """`axis` extended by the bins of `other`, or None if the two differ where they overlap."""
-    if not axis.size:
-        return other
-    slack = 0.01 * np.diff(other).min()
-    merged = np.concatenate([other[other < axis[0] - slack], axis, other[other > axis[-1] + slack]])
-    shared = merged[np.abs(merged - other[0]).argmin() :][: other.size]
-    return merged if shared.size == other.size and np.abs(shared - other).max() <= slack else None
+    return found
 
 
 def _description(contents: Contents, block: Block) -> dict[str, Any]:

@@ -22,6 +22,7 @@ WINDOWS = {
     "NBM": "norton-beer-medium",
     "NBS": "norton-beer-strong",
 }
+FOLDING_LIMITS = (1e-3, 1e7)  # cm⁻¹; outside these, HFL is damaged
 _PHASE_METHODS = {"ML": "mertz", "PW": "power", "NO": "none"}
 # OPUS gives 15798 / (8·HFL) times the FFT, and we give 2·dx = 1 / HFL times it.
 _SCALE = 15798 / 8
@@ -108,7 +109,8 @@ def _axis(contents: Contents, settings: Parameters, step: float, length: int) ->
     """The FFT length, and the `range` key if the file gives one."""
     points = _power_of_two(math.ceil(min(max(settings.number("zff"), 2), 64) * length))
     limits = [settings.number("lfq"), settings.number("hfq")]
-    spectra = (contents.blocks[key].wavenumber for key in ("sm", "rf") if key in contents.blocks)
+    keys = ("sm", "rf") if contents.blocks.keys() & {"sm", "rf"} else ("a", "t", "r")
+    spectra = (contents.blocks[key].wavenumber for key in keys if key in contents.blocks)
     stored = [
         axis for axis in spectra if axis is not None and np.isfinite(axis).all() and axis[0] != axis[-1]
     ]

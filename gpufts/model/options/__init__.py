@@ -23,6 +23,10 @@ def _columns(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _names(value: Any) -> Any:
+    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
 def _starts(value: Any) -> Any:
     return None if str(value).strip().lower() == "auto" else _columns(value)
 
@@ -39,7 +43,7 @@ def _zpd(value: Any) -> Any:
 
 
 class Input(Table, frozen=True, kw_only=True):
-    """How text or a NumPy array is read. Columns go by name, or by number from 1."""
+    """How a file is read. Columns go by name, or by number from 1."""
 
     signal: Annotated[
         tuple[Column, ...] | None, option("The signal columns. Default: all that have no other use", _columns)
@@ -73,6 +77,10 @@ class Input(Table, frozen=True, kw_only=True):
         Column | None, option("The column, or the file, that holds the laser's fringes", _path_or_value)
     ] = None
     columns: Annotated[Literal["channels", "scans"], option("What the signal columns are")] = "channels"
+    stored: Annotated[
+        Annotated[tuple[str, ...], Meta(min_length=1)] | None,
+        option("The results in a vendor's file to read as spectra, by the names that info lists", _names),
+    ] = None
 
 
 class Repair(Table, frozen=True, kw_only=True):
@@ -328,3 +336,6 @@ class Quality(Table, frozen=True, kw_only=True):
     non_linearity: Annotated[
         NotNegative, option("The share by which the detector's gain changes over the burst")
     ] = 0.02
+    vendor_agreement: Annotated[
+        NotNegative, option("The difference from the spectrum that the vendor stored, over its peak")
+    ] = 0.003

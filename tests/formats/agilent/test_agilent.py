@@ -90,10 +90,11 @@ def test_stored_spectra_are_read_and_their_interferograms_reduced(mosaic):
 
 
 @pytest.mark.parametrize(("start", "stop"), [(0, 1), (3, 6), (4, 8)])
-def test_rows_are_read_by_themselves(mosaic, start, stop):
-    product, cube = agilent.describe(mosaic, True)
-    assert (product.signal.shape, product.signal.strides) == ((8, 12, 1, 20), (0, 0, 0, 0))
-    np.testing.assert_array_equal(cube.read_rows(start, stop), SIGNAL[start:stop])
+def test_rows_are_read_by_themselves(mosaic, start, stop, monkeypatch):
+    monkeypatch.setattr(agilent.lazy, "LEAST_VALUES", 1)
+    signal = gpufts.formats.load(mosaic, None, None).signal
+    assert not isinstance(signal, np.ndarray)
+    np.testing.assert_array_equal(signal[start:stop, ...], SIGNAL[start:stop, :, None])
 
 
 def test_missing_and_cut_files_are_named(mosaic):

@@ -126,10 +126,11 @@ def test_a_spectrum_alone_is_read_and_not_reduced(path_of):
         (spa({102: SIGNAL * np.nan}), InputError, "not numbers"),
         (spa({3: SIGNAL[:5]}), InputError, "claims 10 points"),
         (spa({102: SIGNAL})[:-100] + bytes(100), InputError, "only zeros from byte"),
+        (spa({3: SIGNAL})[:-200] + bytes(200), InputError, "only zeros from byte"),
         (spa({}, axis=3), InputError, "axis of wavenumbers"),
         (b"Spectral Exte File\r\n", InputError, "OMNIC series"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_cannot_be_read_right_is_refused(path_of, content, kind, cause):
     with pytest.raises(kind, match=cause):
@@ -151,3 +152,11 @@ def test_a_cut_file_never_reads(read_or_refuse):
 def test_a_mutated_file_reads_or_is_refused(interferogram, changes, read_or_refuse, mutated, frugal):
     with frugal():
         read_or_refuse(mutated(spa({102: SIGNAL, 103: SIGNAL} if interferogram else {}), changes))
+
+
+def test_a_few_zeros_at_the_end_of_a_spectrum_are_said(path_of):
+    values = np.concatenate([np.ones(380, "<f4"), np.zeros(20, "<f4")])
+    content = bytearray(spa({3: b"", 999: values}))
+    struct.pack_into("<H", content, 304 + 4 * 16, 3)  # so that the data are the last block
+    with pytest.warns(DataWarning, match="ends in 20 zeros"):
+        gpufts.read(path_of(content))
