@@ -18,7 +18,7 @@ def to_xarray(product: Product) -> Any:
         name: (variable.dimensions, _read_only(variable.values), attributes_of(variable))
         for name, variable in dataset.variables.items()
     }
-    return xarray.Dataset(variables, attrs=dataset.attributes)
+    return xarray.Dataset(variables, attrs=dataset.attributes).set_coords(dataset.coordinates)
 
 
 def _read_only(values: HostArray) -> HostArray:

@@ -19,6 +19,7 @@ REAL = {
     "image.seq": ["agilent/4_noimage_agg256.seq", "agilent/4_noimage_agg256.bsp"],
     "reverse.csv": ["martin-puplett/open-beam-reverse.csv"],
     "sample.0": ["opus/double-sided-mertz.0"],
+    "run.srs": ["omnic/TGAIR.srs"],
     "sample.spa": ["omnic/spectre.SPA"],
 }
 

@@ -1,10 +1,12 @@
 """Spectra and interferograms as CSV: one header row, the axis, then the channels."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from gpufts.formats.csv.times import timed_names
 from gpufts.formats.table.headings import label
 from gpufts.model import units
 from gpufts.model.arrays import HostArray, to_host
@@ -17,7 +19,7 @@ _CELLS_AT_ONCE = 2**16
 
 def write(product: Product, path: Path, unit: str) -> None:
     """Write spectra on an axis in `unit`, or interferograms on one in cm."""
-    product = flat(product)
+    product = replace(flat(product), channels=timed_names(product))
     if isinstance(product, Spectra):
         columns = _spectra(product, unit)
     elif isinstance(product, Interferograms):

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpufts.formats.layout.variables import Keys, Variable, layout_of
 from gpufts.model.products import Product, default_names
+from gpufts.model.series import TIME, times
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,7 @@ class Dataset:
 
     attributes: Keys
     variables: dict[str, Variable]
+    coordinates: tuple[str, ...] = ()  # those variables that label an axis of another name
 
 
 def dataset_of(product: Product) -> Dataset:
@@ -25,13 +27,16 @@ def dataset_of(product: Product) -> Dataset:
     names = variables.pop("channels_name")
     if product.image is None or product.channels != default_names(product.image):
         variables["channel"] = names
+    coordinates = () if times(product) is None else (TIME,)
+    for name in coordinates:
+        variables[name] = variables.pop(f"channels_{name}")
     for variable in tuple(variables.values()):
         for name, length in zip(variable.dimensions, variable.values.shape, strict=True):
             if name in ("row", "column", "scan"):
                 variables[name] = Variable((name,), np.arange(length, dtype=np.int32))
     # netCDF has no booleans.
     keys: Keys = {key: int(value) if isinstance(value, bool) else value for key, value in layout.keys.items()}
-    return Dataset(keys | {"provenance": layout.provenance}, variables)
+    return Dataset(keys | {"provenance": layout.provenance}, variables, coordinates)
 
 
 def attributes_of(variable: Variable) -> Keys:

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from gpufts.formats.common.axes import inconsistent
+from gpufts.formats.common.axes import convert, inconsistent
 from gpufts.formats.layout.store import Store
 from gpufts.formats.layout.tables import read_checks
 from gpufts.formats.layout.variables import CHANNEL_UNITS, Provenance
@@ -17,6 +17,7 @@ from gpufts.model.errors import InputError, OptionError, warn
 from gpufts.model.instrument import load_instrument
 from gpufts.model.products import default_names
 from gpufts.model.recipe import Recipe
+from gpufts.model.series import TIME
 from gpufts.model.version import FORMAT_VERSION
 
 _NOT_METADATA = re.compile(
@@ -69,6 +70,8 @@ def _channels(store: Store, image: Image | None) -> tuple[tuple[str, ...], dict[
     if image and "CHANNELS" not in store and not ours:
         return default_names(image), {}
     info = store.table("CHANNELS", () if image else ("name",), CHANNEL_UNITS)
+    if not image and TIME in info and info[TIME].dtype.kind in "iuf":
+        info[TIME] = convert(info[TIME], store.column_unit("CHANNELS", TIME), "s", "time in CHANNELS")
     if image and (rows := len(next(iter(info.values()), ()))) != math.prod(image):
         warn(f"CHANNELS has {rows} rows and not one for each of {math.prod(image)} pixels, so it is left out")
         return default_names(image), {}

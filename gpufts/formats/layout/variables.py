@@ -13,6 +13,7 @@ from gpufts.model.arrays import Array, to_host
 from gpufts.model.arrays.lazy import LazyArray
 from gpufts.model.products import Interferograms, Observation, Product, Records, Spectra, on_mirror_grid
 from gpufts.model.quality import Check
+from gpufts.model.series import TIME, times
 from gpufts.model.version import FORMAT_VERSION, VERSION
 
 Keys: TypeAlias = dict[str, str | float | bool]
@@ -200,11 +201,12 @@ def _records(product: Product, records: Records | None, leading: tuple[str, ...]
 def _channels(product: Product, leading: tuple[str, ...], names: Mapping[str, str]) -> Table:
     columns = {"name": np.array(product.channels, dtype=str)}
     columns |= {column: to_host(product.channel_info[key]) for column, key in names.items()}
+    units = CHANNEL_UNITS | ({} if times(product) is None else {TIME: "s"})
     return {
         key: Variable(
             (*leading, *(f"{key}_axis_{axis}" for axis in range(1, values.ndim))),
             values.reshape(*(product.image or values.shape[:1]), *values.shape[1:]),
-            CHANNEL_UNITS.get(key, ""),
+            units.get(key, ""),
         )
         for key, values in columns.items()
     }

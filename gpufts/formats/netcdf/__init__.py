@@ -94,6 +94,12 @@ def write(product: Product, path: Path, unit: str) -> None:
         }
         for name, variable in dataset.variables.items():
             _add(file, name, variable, escaped)
+            if (
+                dataset.coordinates
+                and "channel" in variable.dimensions
+                and name not in ("channel", *dataset.coordinates)
+            ):
+                file[name].attrs["coordinates"] = " ".join(dataset.coordinates)  # as CF asks
 
 
 def _texts(dataset: Dataset) -> Iterator[str]:

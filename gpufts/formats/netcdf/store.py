@@ -39,6 +39,9 @@ class NetcdfStore:
         self._arrays = variables(file, size)
         if "PRODUCT" not in self.primary:  # xarray drops attributes in some of its operations
             self.primary["PRODUCT"] = self._kind()
+        # xarray's swap_dims puts the time of a series in place of its channel.
+        timed = str(self.primary["PRODUCT"]).strip().lower() != "observation"
+        self._aliases = {"time": "channel"} if timed else {}
         groups = members(file, h5py.Group)
         self._tables = {
             table: variables(groups[table], size) if table in groups else self._columns(table)
@@ -60,10 +63,20 @@ class NetcdfStore:
             if name.startswith(f"{table}_"):
                 columns[name.removeprefix(f"{table}_")] = stored
             elif (table == "records" and name in _RECORD_COLUMNS and "scan" in stored.dimensions) or (
-                table == "channels" and name != "channel" and stored.dimensions == ("channel",)
+                table == "channels" and name != "channel" and self._is_per_channel(name, stored)
             ):
                 columns[name] = stored
         return columns
+
+    def _is_per_channel(self, name: str, stored: Stored) -> bool:
+        if name in self._aliases and not stored.dimensions:  # one slice was selected from a series
+            return self._leading() == (1,)
+        return self._dimensions(stored) == ("channel",)
+
+    def _dimensions(self, stored: Stored) -> tuple[str, ...]:
+        if _LEADING & set(stored.dimensions):
+            return stored.dimensions
+        return tuple(self._aliases.get(name, name) for name in stored.dimensions)
 
     def __contains__(self, name: str) -> bool:
         if name == "CHANNELS":
@@ -197,7 +210,7 @@ class NetcdfStore:
 
     def _arranged(self, name: str, stored: Stored) -> tuple[list[int], tuple[int, ...]]:
         """The order of the axes, and the shape once those that a selection of one channel or scan drops are back."""
-        order, dimensions = list(range(len(stored.shape))), stored.dimensions
+        order, dimensions = list(range(len(stored.shape))), self._dimensions(stored)
         if not set(dimensions) <= set(_ORDER):
             return order, stored.shape
         order.sort(key=lambda axis: _ORDER.index(dimensions[axis]))

@@ -5,7 +5,7 @@ import struct
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -16,11 +16,15 @@ from gpufts.model.errors import InputError
 with warnings.catch_warnings():
     # One of its docstrings has a bad escape, which warns whenever Python has to compile it.
     warnings.filterwarnings("ignore", message=".*invalid escape sequence")
-    from brukeropus.file.block import FileBlock, pair_data_and_status_blocks
+    from brukeropus.file.block import FileBlock, is_data_status_type_match, pair_data_and_status_blocks
+    from brukeropus.file.constants import STRUCT_3D_INFO_BLOCK
     from brukeropus.file.parse import parse_directory, parse_header
 
 _ENTRY = 12  # bytes in the directory for each block
-_INTEGER_POINTS = 2  # a value of DPF
+_HEADER = 24  # bytes
+_MOST_ENTRIES = 2**16
+INTEGER_POINTS = 2  # a value of DPF
+SLICE_RECORD = np.dtype([(field["key"], f"<{field['fmt']}") for field in STRUCT_3D_INFO_BLOCK])
 
 
 class Parameters(dict[str, Any]):
@@ -58,13 +62,38 @@ class Block:
 
 
 @dataclass(frozen=True)
+class SeriesBlock:
+    """A 3-D block, not yet parsed. Its status is empty if the file has none for it."""
+
+    label: str
+    content: bytes
+    status: Parameters
+
+
+@dataclass(frozen=True)
 class Contents:
     """What a file holds. Blocks go by brukeropus's keys: `igsm`, `igrf`, `sm`, `rf`, `igsm_2ch`, `a`, ..."""
 
     sample: Parameters
     reference: Parameters  # with the sample's value for each key that it lacks
     blocks: Mapping[str, Block]
-    series: tuple[str, ...]  # the keys of 3-D blocks, which are not read
+    series: Mapping[str, SeriesBlock]  # the newest first
+
+
+def listed_keys(stream: BinaryIO) -> tuple[set[str], set[str]]:
+    """The keys of the ordinary and of the 3-D blocks, from the directory alone. A damaged one lists none."""
+    try:
+        stream.seek(0)
+        _, start, capacity, _ = parse_header(stream.read(_HEADER))
+        stream.seek(max(start, 0))
+        entries = parse_directory(stream.read(min(max(capacity, 0), _MOST_ENTRIES) * _ENTRY))
+        blocks = [FileBlock(b"", *entry) for entry in entries]
+    except (struct.error, ValueError):
+        blocks = []
+    return (
+        {_key(block) for block in blocks if block.is_data()},
+        {_key(block) for block in blocks if block.is_data_series()},
+    )
 
 
 def parse(content: bytes) -> Contents:
@@ -107,8 +136,22 @@ def _contents(content: bytes) -> Contents:
     for block in used:
         if block.is_data() and _key(block).startswith("ig") and _key(block) not in data:
             raise damaged(f"the block {block.get_label()!r} does not match its description")
-    series = tuple(block.get_data_key() for block in blocks if block.is_data_series())
-    return Contents(sample, Parameters(sample | reference), data, series)
+    return Contents(sample, Parameters(sample | reference), data, _series(blocks))
+
+
+def _series(blocks: list[Any]) -> dict[str, SeriesBlock]:
+    series: dict[str, SeriesBlock] = {}
+    newest_first = sorted(blocks, key=lambda block: -block.start)
+    for block in newest_first:
+        if block.is_data_series():
+            own = (
+                each
+                for each in newest_first
+                if each.is_data_status() and is_data_status_type_match(block, each)
+            )
+            status = Parameters(next((each.data for each in own), {}))
+            series.setdefault(_key(block), SeriesBlock(block.get_label(), block.bytes, status))
+    return series
 
 
 def _key(block: Any) -> str:
@@ -131,6 +174,6 @@ def _block(block: Any, status: Parameters) -> Block:
         raise damaged(f"the block {block.get_label()!r} has no points")
     # A block may be padded after its points; a compact one has a preamble before them.
     stored = block.data[-count:] if block.is_compact_data() else block.data[:count]
-    if status.number("dpf") == _INTEGER_POINTS:
+    if status.number("dpf") == INTEGER_POINTS:
         stored = stored.view(np.int32)
     return Block(block.get_label(), (stored * status.number("csf", 1.0)).astype(np.float32), status)
