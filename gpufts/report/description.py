@@ -7,6 +7,7 @@ import numpy as np
 from gpufts.model.arrays import to_host
 from gpufts.model.errors import counted
 from gpufts.model.products import Interferograms, Observation, Product, Spectra
+from gpufts.model.series import slices, times
 
 _NAMES = 6
 
@@ -38,6 +39,7 @@ def facts(product: Product) -> dict[str, str]:
         type(product).__name__: " × ".join(sizes),
         "Channels": ", ".join(product.channels[:_NAMES]) + ", …" * (len(product.channels) > _NAMES),
         **_axis(product),
+        "Time": _time(product),
         "Unit": product.unit,
         "Instrument": product.instrument,
         "Object": str(product.metadata.get("object", "")),
@@ -76,6 +78,13 @@ def _axis(product: Product) -> dict[str, str]:
         "Largest OPD": f"{product.max_opd:.5g} cm" if product.max_opd else "",
         "Apodization": product.apodization or "",
     }
+
+
+def _time(product: Product) -> str:
+    time, numbers = times(product), slices(product)
+    if time is None or not numbers.size:
+        return ""
+    return f"{time[numbers].min():.6g} to {time[numbers].max():.6g} s, in {counted(numbers.size, 'slice')}"
 
 
 def _checks(product: Product) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 from gpufts.model import units
 from gpufts.model.arrays import HostArray
 from gpufts.model.products import Flag, Interferograms, Observation, Product, Spectra, on_mirror_grid
+from gpufts.model.series import times
 from gpufts.report import drawing
 from gpufts.report.drawing import COLOURS, GREY, RED, Spec, axis, dots, figure, line, literal, titled
 from gpufts.report.thinning import extremes, outline
@@ -35,7 +36,7 @@ def spectrum(spectra: Spectra, channel: int, points: int, unit: str, colour: str
     edge = drawing.spectral(edge, unit)[0]
     traces = [
         line(edge, band, band.size, "± 1 standard error", colour, **shade),
-        line(x, flux, points, literal(spectra.channels[channel]), colour),
+        line(x, flux, points, _channel_name(spectra, channel), colour),
         line(x, error, points // 8, "error alone", GREY, visible="legendonly"),
     ]
     if spectra.flags is not None:
@@ -135,6 +136,11 @@ def of_product(
         return interferogram(product, channel, points)
     assert isinstance(product, Observation)
     return timeline(product, channel, points, colour)
+
+
+def _channel_name(spectra: Spectra, channel: int) -> str:
+    name, time = literal(spectra.channels[channel]), times(spectra)
+    return name if time is None or np.isnan(time[channel]) else f"{name} at {time[channel]:.6g} s"
 
 
 def _scan_name(stack: Interferograms, channel: int, scan: int) -> str:

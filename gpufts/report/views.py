@@ -14,6 +14,7 @@ from gpufts.report import figures
 from gpufts.report.description import as_html, as_text
 from gpufts.report.drawing import COLOURS, Spec, literal
 from gpufts.report.maps import band_maps
+from gpufts.report.series import series_figures
 
 __all__ = ["as_html", "as_text", "plot", "to_specutils", "to_xarray"]
 
@@ -27,6 +28,8 @@ def plot(product: Product, channel: str | int | None, unit: str) -> Any:
     unit = units.axis_unit(unit)
     if channel is None and isinstance(product, Spectra) and product.image:
         drawn = next(iter(band_maps(product, unit).values()), None)
+    elif channel is None and (series := series_figures(product, unit)):
+        drawn = series["series"]
     else:
         drawn = _lines(picked(product, _numbers(product, channel)), len(product.channels), unit)
     if drawn is None:
