@@ -13,6 +13,7 @@ from gpufts.model.channels import as_image, select
 from gpufts.model.errors import InputError, OptionError, about
 from gpufts.model.products import Spectra
 from gpufts.model.quantities import LOGARITHMIC, RATIOS, as_ratio
+from gpufts.model.series import slices
 
 _SIGNIFICANT = 5.0  # standard deviations of the reference's noise
 _POOLED_BINS = 8  # on each side, since an error from a few scans is itself noisy
@@ -44,7 +45,7 @@ def ratio(
         )
     if reference is None:
         top, bottom = _pairs(top)
-        numbers = np.arange(len(top.channels))
+        numbers = np.arange(len(top.channels)) % len(bottom.channels)
     else:
         top, bottom = together(_measured(top), _measured(checked(reference)))
         with about(reference.source):
@@ -97,6 +98,8 @@ def _paired(spectra: Spectra) -> list[str]:
 def _pairs(spectra: Spectra) -> tuple[Spectra, Spectra]:
     """The channels sample and sample2, and beside them reference and reference2."""
     names = [name.lower() for name in spectra.channels]
+    if (timed := slices(spectra)).size and "reference" in names:
+        return select(spectra, timed), select(spectra, np.array([names.index("reference")]))
     if not (suffixes := _paired(spectra)):
         with about(spectra.source):
             raise InputError(
@@ -112,6 +115,7 @@ def _pairs(spectra: Spectra) -> tuple[Spectra, Spectra]:
 def _measured(spectra: Spectra) -> Spectra:
     """Without the reference that a vendor's file keeps beside its sample, and with a ratio as a plain one."""
     own = [number for number, name in enumerate(spectra.channels) if name in ("sample", "sample2")]
+    own = own or slices(spectra).tolist()
     spectra = select(spectra, np.array(own)) if own else spectra
     return _plain_ratio(spectra) or spectra
 

@@ -37,6 +37,7 @@ FORMATS = (
     Format("hcss", rb"SIMPLE  =", groups=True),
     Format("fits", rb"SIMPLE  =", ".fits"),
     Format("netcdf", rb"\x89HDF", ".nc"),
+    Format("series", rb"\n\n\xfe\xfe|Spectral Exte File", vendor=True),
     Format("opus", rb"\n\n\xfe\xfe", vendor=True),
     Format("omnic", rb"Spectral Data File", vendor=True),
     Format("npy", rb"\x93NUMPY"),
@@ -51,7 +52,6 @@ _FOREIGN = {
     b"\xff\xd8\xff": "a JPEG image",
     b"%PDF": "a PDF document",
     b"PK\x03\x04": "a zip archive or a spreadsheet",
-    b"Spectral Exte File": "an OMNIC series",
 }
 
 

@@ -22,6 +22,7 @@ from gpufts.report import figures, mirror
 from gpufts.report.description import facts, shortened
 from gpufts.report.drawing import Spec, extent
 from gpufts.report.maps import band_maps
+from gpufts.report.series import series_figures
 from gpufts.report.verdict import verdict
 from gpufts.steps.timelines.scans import Survey
 
@@ -32,6 +33,8 @@ _MOST_NOTES = 20
 _SECTIONS = {
     "spectrum": ("Spectrum", ""),
     "map": ("Band map", "The mean flux of each pixel. Click to pick the nearest pixel that this page holds."),
+    "series": ("Series", "Neighbouring slices and bins are averaged where there are more than cells."),
+    "trace": ("Trace in time", "The mean of all bins, and of the narrow bands that change most."),
     "timeline": ("Timeline", ""),
     "interferogram": (
         "Interferogram",
@@ -118,7 +121,7 @@ def _recipe(product: Product) -> str:
 def _data(contents: Contents, unit: str) -> tuple[str, set[str]]:
     """The figures as JSON, with as many points as fit, and the sections that have one."""
     product = contents.product
-    common = {"scans": mirror.scans(product)}
+    common = {"scans": mirror.scans(product), **series_figures(product, unit)}
     if contents.surveys:
         common["speed"] = mirror.speed(contents.observations, contents.surveys)
     maps = band_maps(product, unit) if isinstance(product, Spectra) and product.image else {}

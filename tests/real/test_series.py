@@ -36,6 +36,7 @@ def test_a_real_interferogram_in_a_series_gives_the_vendors_spectrum(data, tmp_p
     (tmp_path / "a.0").write_bytes(content)
     found = gpufts.reduce(tmp_path / "a.0")
     np.testing.assert_array_equal(found.channel_info["time"], [*TIME, np.nan])
+    assert found.quality[found.quality.metric == "vendor_agreement"].passed.tolist() == [True]
     for flux, share in zip(found.flux, SHARE, strict=False):
         ours = np.interp(vendor.sm.x, found.wavenumber, flux) / share
         np.testing.assert_allclose(ours, vendor.sm.y, rtol=0, atol=2e-4 * vendor.sm.y.max())

@@ -15,4 +15,4 @@ def recognises(stream: BinaryIO) -> bool:
 def read(file: InputFile) -> Interferograms | Spectra:
     """The slices, and after them the background if it is of their kind."""
     content = file.stream.read()
-    return (omnic if content.startswith(omnic.SIGNATURE) else opus).read(content)
+    return omnic.read(content) if content.startswith(omnic.SIGNATURE) else opus.read(content, file)

@@ -23,7 +23,6 @@ _SUMMARY_FIELDS = struct.Struct("<2x64s2f16xI")  # the title, the first and last
 _PREAMBLE = 196  # bytes before the first slice: the header and the bench's block again
 _LABEL, _COUNTER = 100, 4  # the bytes before each slice's values, and the place of its clock in them
 _TICK = 0.01  # s
-_SINGLE_BEAM = 15
 
 
 def read(content: bytes) -> Interferograms | Spectra:
@@ -63,8 +62,9 @@ def read(content: bytes) -> Interferograms | Spectra:
             model.records.zpd[1] = other.zpd
         return slices.interferograms(model, values[:, None], time)
 
-    spectra = single._spectrum(values[0], header, history, common)
-    if other and header.quantity == other.quantity == _SINGLE_BEAM:
+    name = single._QUANTITIES.get(header.quantity, "sample")
+    spectra = single._spectrum(name, values[0], header, history, common)
+    if other and header.quantity == other.quantity == single._SINGLE_BEAM:
         if (other.points, other.band) == (header.points, header.band):
             flux = np.stack([values[0], single._main_values(background, other)])
             spectra = replace(spectra, flux=flux, channels=("sample", "reference"))

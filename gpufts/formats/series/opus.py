@@ -8,11 +8,14 @@ import numpy as np
 
 from gpufts.formats import opus as single
 from gpufts.formats.common.files import damaged
+from gpufts.formats.common.inputs import InputFile
+from gpufts.formats.common.stored import asked_for, listing
 from gpufts.formats.opus import blocks as opus_blocks
+from gpufts.formats.opus import results
 from gpufts.formats.opus.blocks import INTEGER_POINTS, SLICE_RECORD, Block, Contents, Parameters, SeriesBlock
 from gpufts.formats.series import slices
 from gpufts.model.arrays import HostArray
-from gpufts.model.errors import InputError, warn
+from gpufts.model.errors import InputError, OptionError, warn
 from gpufts.model.products import Interferograms, Spectra
 
 # The version; the slices; where the first begins; the bytes of one and of its record; the runs that were kept.
@@ -48,13 +51,23 @@ def _is_measured(key: str) -> bool:
     return not key.startswith(("ph", "tr")) and "rf" not in key
 
 
-def read(content: bytes) -> Interferograms | Spectra:
-    """The interferograms, or else the single channels, or else the newest result."""
+def read(content: bytes, file: InputFile) -> Interferograms | Spectra:
+    """The stored result that is asked for; or else the interferograms, the single channels or the newest result."""
     contents = opus_blocks.parse(content)
     found = {_CHROMATOGRAPHY.get(key, key): block for key, block in contents.series.items()}
     measured = list(filter(_is_measured, found))
     key = min(measured, key=lambda key: (key != "igsm", key != "sm", key.endswith("ch")))
-    if any(other.endswith("ch") for other in measured if other != key):
+    names = {key: name for name, key in results.CHANNELS.items()}
+    stored = {
+        names.get(key, found[key].label.lower().removesuffix(" (series)")): key
+        for key in measured
+        if not key.startswith("ig")
+    }
+    if asked := asked_for(file, stored):
+        if len(asked) > 1:
+            raise OptionError("input.stored: a series has a channel for each slice, so name one result only")
+        key = stored[asked[0]]
+    elif any(other.endswith("ch") for other in measured if other != key):
         warn("the OPUS file also holds a second detector's series, which is left out")
     backgrounds = {name: contents.blocks[name] for name in ("igrf", "rf") if name in contents.blocks}
     for name in {"igrf", "rf"} & found.keys() - backgrounds.keys():
@@ -63,9 +76,13 @@ def read(content: bytes) -> Interferograms | Spectra:
         elif name == ("igrf" if key == "igsm" else "rf"):
             warn("the OPUS file's reference is itself a series, and is left out")
     contents, series = replace(contents, blocks=backgrounds, series={}), _series(found[key])
-    if not key.startswith("ig"):
-        return _spectra(contents, series, key)
-    return _interferograms(contents, series, _series(found["sm"]) if "sm" in found else None)
+    product: Interferograms | Spectra
+    if key.startswith("ig"):
+        spectra = _series(found["sm"]) if key == "igsm" and "sm" in found else None
+        product = _interferograms(contents, series, spectra, results.edits(content, ("sample",)))
+    else:
+        product = _spectra(contents, series, next(name for name in stored if stored[name] == key))
+    return replace(product, metadata={**product.metadata, **listing(stored)})
 
 
 def _series(block: SeriesBlock) -> _Series:
@@ -101,7 +118,9 @@ def _scale(stored: HostArray, records: HostArray, status: Parameters) -> HostArr
     )
 
 
-def _interferograms(contents: Contents, series: _Series, spectra: _Series | None) -> Interferograms:
+def _interferograms(
+    contents: Contents, series: _Series, spectra: _Series | None, edit: HostArray
+) -> Interferograms:
     number, records = slices.typical(series.values), series.records
     own = {key: int(records[key][number]) for key in ("pkl", "prl") if records[key][number] > 1}
     counts = np.stack([records["gfw"], records["gbw"]], axis=1).clip(0)
@@ -116,16 +135,23 @@ def _interferograms(contents: Contents, series: _Series, spectra: _Series | None
     halves = (model.records.direction[0, : values.shape[1]] < 0).astype(int)
     zpd = np.stack([records["pkl"], records["prl"]], axis=1)
     product = slices.interferograms(model, values, series.time, zpd=zpd[:, halves], weight=counts[:, halves])
-    if spectra and series.time is not None and np.array_equal(spectra.time, series.time):  # type: ignore[arg-type]
-        return replace(product, stored=_spectra(contents, spectra, "sm"))
+    if spectra and np.array_equal(spectra.records["ert"], records["ert"]):
+        # One bright slice tests the recipe, where a faint one would only show its noise.
+        stored = results.spectra({product.channels[number]: spectra.block(number)}, contents)
+        return replace(product, stored=replace(stored, channel_info={"edit": edit}))
     return product
 
 
-def _spectra(contents: Contents, series: _Series, key: str) -> Spectra:
-    first = series.block(0)
-    if (axis := first.wavenumber) is None:
+def _spectra(contents: Contents, series: _Series, name: str) -> Spectra:
+    blocks = {name: series.block(0)}
+    if (axis := blocks[name].wavenumber) is None:
         raise InputError("has a series whose axis is not spectral; convert the axis to cm-1 in OPUS")
-    background = {"rf": contents.blocks["rf"]} if key == "sm" and "rf" in contents.blocks else {}
-    model = single._spectra(replace(contents, blocks={key: first} | background))
+    if name == "sample" and "rf" in contents.blocks:
+        blocks["reference"] = contents.blocks["rf"]
+    model = results.spectra(blocks, contents, **single._description(contents, blocks[name]))
+    if len(model.channels) < len(blocks):
+        warn("the OPUS file's reference has other bins than its series, and is left out")
+    if name not in results.CHANNELS:
+        model = replace(model, metadata={**model.metadata, "quantity": name})
     values = series.values[:, :: -1 if axis[0] > axis[-1] else 1]
     return slices.spectra(model, values, int(np.abs(model.wavenumber - axis.min()).argmin()), series.time)

@@ -9,6 +9,7 @@ from gpufts.formats import lvm
 from gpufts.formats.common import axes, timelines
 from gpufts.formats.common.files import naming, opened
 from gpufts.formats.common.inputs import InputFile
+from gpufts.formats.csv.times import with_times
 from gpufts.formats.table import parsing
 from gpufts.formats.table.parsing import Table
 from gpufts.formats.text import cells as text_cells
@@ -33,7 +34,7 @@ def read(file: InputFile) -> Product:
     if options.opd is None and options.position is None:
         axis = text_spectra.axis_column(table)
         if axis is not None:
-            return text_spectra.spectra(table, axis)
+            return with_times(text_spectra.spectra(table, axis))
     if len(table.values) == 1 and not any(heading.text for heading in table.headings):  # saved as a row
         table = Table(table.headings[:1], table.values.T, np.repeat(table.lines, table.values.size))
         table = text_cells.without_markers(table)
@@ -45,7 +46,9 @@ def read(file: InputFile) -> Product:
     columns = text_columns.assign(table, options)
     if columns.time is not None and columns.position is not None and columns.opd is None and not options.step:
         return _position_recording(table, columns.time, columns.position, columns, options)
-    return text_interferograms.interferograms(table, columns, options, "" if lvm.recognizes(text) else text)
+    return with_times(
+        text_interferograms.interferograms(table, columns, options, "" if lvm.recognizes(text) else text)
+    )
 
 
 def _table(text: str, options: Input) -> Table:

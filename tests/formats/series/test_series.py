@@ -73,6 +73,13 @@ def test_each_slice_has_its_own_halves_scale_and_zpd(read):
     assert found.recipe.linearity.polynomial == dict.fromkeys(NAMES, (0, 2, 0))
 
 
+def test_a_stored_series_is_listed_and_can_be_asked_for(read, tmp_path):
+    found = read(opus_series(*block_3d(IGSM, SCANS), *block_3d(ABSORBANCE, RAMPS / 10, FXV=1.0, LXV=9.0)))
+    assert found.metadata["stored_results"] == "absorbance"
+    stored = gpufts.read(tmp_path / "a.0", {"input": {"stored": ["absorbance"]}})
+    np.testing.assert_allclose(ratio(stored).flux, 10 ** (-RAMPS / 10), rtol=1e-5)
+
+
 def test_an_ordinary_interferogram_comes_before_a_series_of_spectra(read):
     with pytest.warns(DataWarning, match="3-D series"):
         assert read(opus_series(*data(IGSM, burst()), *block_3d(ABSORBANCE, RAMPS))).channels == ("sample",)
