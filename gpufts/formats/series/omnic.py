@@ -6,8 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpufts.formats import omnic as single
 from gpufts.formats.common.files import damaged
+from gpufts.formats.omnic import blocks as layout
+from gpufts.formats.omnic import products
 from gpufts.formats.series import slices
 from gpufts.model.arrays import HostArray
 from gpufts.model.errors import warn
@@ -31,7 +32,7 @@ def read(content: bytes) -> Interferograms | Spectra:
         blocks, background, stacks = _blocks(content)
         header = _header(blocks)
         title, first, last, count = _SUMMARY_FIELDS.unpack_from(blocks.get(_SUMMARY, b""))
-        other = _header(background) if single._HEADER in background else None
+        other = _header(background) if layout.HEADER in background else None
     except struct.error:
         raise damaged("it lacks the directory or a header of an OMNIC series") from None
     stride = _LABEL + 4 * header.points
@@ -44,29 +45,29 @@ def read(content: bytes) -> Interferograms | Spectra:
         raise damaged("it holds only zeros where its last slice should be")
     time = _time(ticks * _TICK, 60 * first, 60 * last)
 
-    history = single._text(blocks.get(single._HISTORY, b""))
+    history = layout.text_of(blocks.get(layout.HISTORY, b""))
     metadata = {
-        "object": single._text(title),
+        "object": layout.text_of(title),
         "laser_wavenumber": header.laser if header.step else 0,
         "sample_scans": header.scans,
     }
     common: dict[str, Any] = {"metadata": {key: value for key, value in metadata.items() if value}}
-    if header.axis_unit == single._DATA_POINTS:
+    if header.axis_unit == layout.DATA_POINTS:
         scans = {"sample": values[slices.typical(values)]}
         if other and (reference := _reference(background, other, header)) is not None:
             scans["reference"] = reference
-            gain = single._number(background, single._BENCH, single._SAMPLE_GAIN)
+            gain = layout.number_at(background, layout.BENCH, layout.SAMPLE_GAIN)
             header = replace(header, reference_gain=gain)
-        model = single._interferograms(scans, blocks, header, history, common)
+        model = products.interferograms(scans, blocks, header, history, common)
         if other and len(model.channels) == 2 and 1 <= other.zpd < model.records.last[1, 0]:
             model.records.zpd[1] = other.zpd
         return slices.interferograms(model, values[:, None], time)
 
-    name = single._QUANTITIES.get(header.quantity, "sample")
-    spectra = single._spectrum(name, values[0], header, history, common)
-    if other and header.quantity == other.quantity == single._SINGLE_BEAM:
+    name = layout.QUANTITIES.get(header.quantity, "sample")
+    spectra = products.spectrum(name, values[0], header, history, common)
+    if other and header.quantity == other.quantity == layout.SINGLE_BEAM:
         if (other.points, other.band) == (header.points, header.band):
-            flux = np.stack([values[0], single._main_values(background, other)])
+            flux = np.stack([values[0], layout.main_values(background, other)])
             spectra = replace(spectra, flux=flux, channels=("sample", "reference"))
         else:
             warn("the OMNIC file's background has other bins than its series, and is left out")
@@ -76,12 +77,12 @@ def read(content: bytes) -> Interferograms | Spectra:
 
 def _blocks(content: bytes) -> tuple[_Blocks, _Blocks, list[memoryview]]:
     """The first block of each key for the series and for the background, and every block of slices."""
-    (count,) = struct.unpack_from("<H", content, single._BLOCK_COUNT)
+    (count,) = struct.unpack_from("<H", content, layout.BLOCK_COUNT)
     series: _Blocks = {}
     background: _Blocks = {}
     stacks = []
     for number in range(count):
-        key, start, size, owner = _ENTRY.unpack_from(content, single._DIRECTORY + number * _ENTRY.size)
+        key, start, size, owner = _ENTRY.unpack_from(content, layout.DIRECTORY + number * _ENTRY.size)
         if start + size > len(content):
             raise damaged(f"its directory claims more than its {len(content)} bytes")
         block = memoryview(content)[start : start + size]
@@ -92,18 +93,18 @@ def _blocks(content: bytes) -> tuple[_Blocks, _Blocks, list[memoryview]]:
     return series, background, stacks
 
 
-def _header(blocks: _Blocks) -> single._Header:
-    return single._Header(*single._HEADER_FIELDS.unpack_from(blocks.get(single._HEADER, b"")))
+def _header(blocks: _Blocks) -> layout.Header:
+    return layout.Header(*layout.HEADER_FIELDS.unpack_from(blocks.get(layout.HEADER, b"")))
 
 
-def _reference(background: _Blocks, own: single._Header, series: single._Header) -> HostArray | None:
+def _reference(background: _Blocks, own: layout.Header, series: layout.Header) -> HostArray | None:
     """The background's interferogram, if it can stand beside those of the series."""
     if (own.laser, own.spacing) == (series.laser, series.spacing):
-        if own.axis_unit == single._DATA_POINTS:
-            return single._main_values(background, own)
-        for key in single._INTERFEROGRAMS.values():
+        if own.axis_unit == layout.DATA_POINTS:
+            return layout.main_values(background, own)
+        for key in layout.INTERFEROGRAMS.values():
             if key in background:
-                return single._values(background[key])
+                return layout.values_of(background[key])
     warn("the OMNIC file's background is not an interferogram with the step of its series, and is left out")
     return None
 

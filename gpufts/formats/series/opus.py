@@ -6,11 +6,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from gpufts.formats import opus as single
 from gpufts.formats.common.files import damaged
 from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.common.stored import asked_for, listing
 from gpufts.formats.opus import blocks as opus_blocks
+from gpufts.formats.opus import records as single
 from gpufts.formats.opus import results
 from gpufts.formats.opus.blocks import INTEGER_POINTS, SLICE_RECORD, Block, Contents, Parameters, SeriesBlock
 from gpufts.formats.series import slices
@@ -127,7 +127,7 @@ def _interferograms(
     if counts.any():  # the file's own counts may be those of the whole run
         own |= dict(zip(("gfw", "gbw"), counts.max(axis=0).tolist(), strict=True))
     blocks = {**contents.blocks, "igsm": series.block(number)} | ({"sm": spectra.block(0)} if spectra else {})
-    model = single._interferograms(
+    model = single.interferograms(
         replace(contents, sample=Parameters(contents.sample | own), blocks=blocks),
         ["sample", "reference"] if "igrf" in blocks else ["sample"],
     )
@@ -148,7 +148,7 @@ def _spectra(contents: Contents, series: _Series, name: str) -> Spectra:
         raise InputError("has a series whose axis is not spectral; convert the axis to cm-1 in OPUS")
     if name == "sample" and "rf" in contents.blocks:
         blocks["reference"] = contents.blocks["rf"]
-    model = results.spectra(blocks, contents, **single._description(contents, blocks[name]))
+    model = results.spectra(blocks, contents, **single.description(contents, blocks[name]))
     if len(model.channels) < len(blocks):
         warn("the OPUS file's reference has other bins than its series, and is left out")
     if name not in results.CHANNELS:
