@@ -9,12 +9,12 @@ from itertools import compress, pairwise, repeat
 import numpy as np
 
 from gpufts.formats.table import headings
-from gpufts.formats.table.dialect import Dialect, trimmed
 from gpufts.formats.table.headings import Heading
 from gpufts.formats.table.parsing import Table, first_characters
-from gpufts.formats.table.rows import read_rows, refuse_cut_number, shown
+from gpufts.formats.table.rows import read_rows, refuse_cut_number
 from gpufts.model import units
 from gpufts.model.arrays import HostArray
+from gpufts.model.dialect import Dialect, shown, trimmed
 from gpufts.model.errors import InputError, warn
 from gpufts.model.limits import MIN_SAMPLES
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from gpufts.formats.table import headings
-from gpufts.formats.table.dialect import COMMENT_MARKS, Dialect, is_comment, trimmed
 from gpufts.formats.table.headings import Heading
+from gpufts.model.dialect import COMMENT_MARKS, Dialect, is_comment, trimmed
 
 _LINES_SEARCHED = 50
 _RULER = re.compile(r"[-=_*+|,;\s]*")
@@ -34,6 +34,15 @@ def find(above: Sequence[str], dialect: Dialect, width: int, room: int) -> list[
         if not is_comment(line):
             break
     return nearest
+
+
+def names(line: str, dialect: Dialect) -> list[str]:
+    """The headings in a line above any number of columns."""
+    if dialect.separator:
+        return trimmed(dialect.cells(line))
+    if headings.parse(line).role:
+        return [line]
+    return [cell.strip('"') for cell in _WORD_AND_UNIT.findall(line)]
 
 
 def _cells(line: str, dialect: Dialect, width: int, room: int) -> list[str] | None:

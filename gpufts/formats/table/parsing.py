@@ -3,17 +3,17 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
+from itertools import chain, compress
 from typing import BinaryIO
 
 import numpy as np
 
 from gpufts.formats.common.files import size_of
-from gpufts.formats.table import header
-from gpufts.formats.table.dialect import Dialect, detect, is_comment, trimmed
+from gpufts.formats.table import habits, header
 from gpufts.formats.table.headings import Heading
-from gpufts.formats.table.rows import read_rows, refuse_cut_number, shown
+from gpufts.formats.table.rows import read_rows, refuse_cut_number
 from gpufts.model.arrays import HostArray
+from gpufts.model.dialect import Dialect, detect, is_comment, refuse_thousands, shown, trimmed
 from gpufts.model.errors import InputError, TooManySamplesError, warn
 from gpufts.model.limits import MAX_FFT_LENGTH, MAX_LINE_LENGTH, MAX_TEXT_BYTES
 from gpufts.model.text import decode
@@ -23,6 +23,10 @@ _SAMPLED_CHARACTERS = 2**16
 _MOST_FOOTER_LINES = 20
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _UNIT_IN_CELL = re.compile(r"\d ([^\W\d]{1,4})[,;][-+.\d]")
+_SUMMARY = re.compile(
+    r"(?i)(?:(?:grand |sub)?total|sum(?:me|a)?|somme|gesamt|mean|average|avg|mittelwert|moyenne|media|median"
+    r"|min(?:imum)?|max(?:imum)?|count|rms|sd|st(?:an)?d(?:ard)?\.? ?(?:dev(?:iation)?)?)s?[.:]?"
+)
 _BLANK = " \t\f\xa0,;|\"'"
 _NUMBER_START = frozenset("0123456789+-.")
 _FORMATS = "give a FITS product, an OPUS file or columns of numbers"
@@ -81,6 +85,7 @@ def _refuse_long_lines(text: str) -> None:
 
 def parse(text: str) -> Table:
     """The one table in some text, below any titles, comments and headings."""
+    text = habits.plain(text)
     lines = text.split("\n")
     kept = _with_content(text, lines)
     rows, numbers = list(compress(lines, kept.tolist())), np.flatnonzero(kept) + 1
@@ -98,7 +103,7 @@ def parse(text: str) -> Table:
     if dialect == Dialect(",", ".") and width == 2 and _has_decimal_commas(rows[start:end], above):
         dialect, width = Dialect(None, ","), 1
     if dialect.decimal == ",":
-        _refuse_thousands(rows[start:end], dialect, numbers[start])
+        refuse_thousands(chain.from_iterable(map(dialect.data_cells, rows[start:end])), numbers[start])
 
     room = len(dialect.data_cells(rows[min(start + 1, end - 1)]))
     found = header.find(above, dialect, width, max(room, width))
@@ -154,6 +159,9 @@ def _extent(rows: list[str], dialect: Dialect, width: int) -> tuple[int, int]:
         start -= 1
     for end in range(len(rows), max(len(rows) - _MOST_FOOTER_LINES, start), -1):
         cells = dialect.cells(rows[end - 1])
+        label = next(filter(_SUMMARY.fullmatch, cells), None)
+        if label and not any(label in row for row in rows[start : end - 1]):  # or else a column of words
+            continue
         if re.match(r'[\s",;|]*[-+.−]?(\d|$)', rows[end - 1]) or (
             len(trimmed(cells)) == width and any(dialect.number(cell) is not None for cell in cells)
         ):
@@ -213,20 +221,3 @@ def _has_decimal_commas(rows: list[str], above: list[str]) -> bool:
         f"line {len(above) + 1} ({shown(rows[0])}) may be two columns or one with a decimal comma; "
         "add a header such as a,b for two columns, or use decimal points"
     )
-
-
-def _refuse_thousands(rows: list[str], dialect: Dialect, line: int) -> None:
-    """Refuse commas that could all be thousands separators, as in `12,345`."""
-    grouped = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-    example = None
-    for row in rows:
-        for cell in dialect.data_cells(row):
-            if "," in cell:
-                if not grouped.fullmatch(cell):
-                    return
-                example = example or cell
-    if example:
-        raise InputError(
-            f"from line {line} on, the comma in numbers like {example!r} may mark decimals or thousands; "
-            "save them with decimal points and no grouping"
-        )

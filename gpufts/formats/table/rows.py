@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from gpufts.formats.table.dialect import Dialect, is_empty, trimmed
 from gpufts.model.arrays import HostArray
+from gpufts.model.dialect import Dialect, is_empty, shown, trimmed
 from gpufts.model.errors import InputError
 
 # So that one odd row sends only its neighbours down the slow path.
@@ -25,11 +25,6 @@ def read_rows(rows: list[str], lines: HostArray, dialect: Dialect, width: int) -
             values = _row_by_row(rows[block], lines[block], dialect, width, last_line=lines[-1])
         blocks.append(values)
     return np.concatenate(blocks)
-
-
-def shown(text: str) -> str:
-    """Some text of a file, short enough for a message."""
-    return repr(text.strip() if len(text) <= 50 else f"{text[:50]}...")
 
 
 def _at_once(rows: list[str], dialect: Dialect, width: int) -> HostArray | None:
@@ -84,8 +79,11 @@ def _row_by_row(rows: list[str], lines: HostArray, dialect: Dialect, width: int,
         )
         if None in parsed:
             cell = cells[parsed.index(None)]
+            if cell != trimmed(cells)[-1] or dialect.number(f"{cell}0") is None:  # no cut leaves this
+                way_out = "correct or delete it"
             raise InputError(f"line {line} has {shown(cell)}, which is not a number; {way_out}")
         if len(cells) < width or any(cells[width:]):
+            way_out = way_out if len(cells) < width else "correct or delete it"
             raise InputError(f"line {line} has {len(trimmed(cells))} columns, and not {width}; {way_out}")
         values.append(parsed[:width])
     return np.array(values, dtype=float)

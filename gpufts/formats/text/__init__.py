@@ -13,7 +13,6 @@ from gpufts.formats.table import parsing
 from gpufts.formats.table.parsing import Table
 from gpufts.formats.text import cells as text_cells
 from gpufts.formats.text import columns as text_columns
-from gpufts.formats.text import habits as text_habits
 from gpufts.formats.text import interferograms as text_interferograms
 from gpufts.formats.text import spectra as text_spectra
 from gpufts.formats.text.columns import Columns, finite
@@ -49,10 +48,7 @@ def read(file: InputFile) -> Product:
 
 
 def _table(text: str, options: Input) -> Table:
-    if lvm.recognizes(text):
-        table = lvm.parse(text, scans=options.columns == "scans")
-    else:
-        table = parsing.parse(text_habits.plain(text))
+    table = lvm.parse(text, scans=options.columns == "scans") if lvm.recognizes(text) else parsing.parse(text)
     return text_cells.with_true_roles(text_cells.without_markers(table))
 
 

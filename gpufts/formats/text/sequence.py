@@ -7,12 +7,12 @@ import numpy as np
 
 from gpufts.formats.common import axes
 from gpufts.formats.table import headings
-from gpufts.formats.table.dialect import is_comment
 from gpufts.formats.table.headings import Heading
 from gpufts.formats.table.parsing import Table
 from gpufts.formats.text import columns as text_columns
 from gpufts.formats.text.columns import Columns
 from gpufts.model.arrays import HostArray
+from gpufts.model.dialect import is_comment
 from gpufts.model.errors import warn
 from gpufts.model.limits import MIN_SAMPLES
 from gpufts.model.options import Input

@@ -1,46 +1,72 @@
 """ZPDs that the recipe states: one number, or a text file of sample numbers from 0 in any layout."""
 
 import re
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from gpufts.model import lists
 from gpufts.model.arrays import HostArray, to_host
+from gpufts.model.dialect import shown, trimmed
 from gpufts.model.errors import (
     OptionError,
     ZpdOutsideRecordError,
     about,
+    counted,
 )
 from gpufts.model.limits import MAX_TOML_BYTES
+from gpufts.model.lists import Listing
 from gpufts.model.products import Interferograms
 from gpufts.model.text import decode
 from gpufts.steps.common.plan import Plan, live
 from gpufts.steps.resample.layout import layout
 
-_COMMENT = re.compile(r"[#%!].*")
+_LABEL = re.compile(r"(?i)channel|detector|pixel|scan|name|index|row|no\.?|")
 
 
 def read_zpds(path: str, channels: int, scans: int) -> HostArray:
     """(channel, scan), from a file with one for each interferogram, channel by channel, or one for each channel."""
     with about(path):
-        lines = [_COMMENT.sub("", line).replace('"', " ") for line in _text(Path(path)).splitlines()]
-        while lines and not re.match(r"[\s,;]*[-+]?[.,]?\d", lines[0]):
-            del lines[0]  # a title or a header
-        text = "\n".join(lines)
+        found = lists.readings(_text(Path(path)))
         # Commas part the numbers, unless they can all be decimal ones.
-        counts = []
-        for reading in (text.replace(",", "."), text.replace(",", " ")):
-            with suppress(ValueError):
-                numbers = np.array(reading.replace(";", " ").split(), dtype=float)
-                if numbers.size == channels * scans:
-                    return numbers.reshape(channels, scans)
-                counts.append(numbers)
-        for numbers in counts:
-            if numbers.size in (1, channels):
-                return np.broadcast_to(numbers[:, None], (channels, scans))
-        held = f"{counts[0].size} numbers" if counts else "something other than numbers"
+        found = sorted(list(filter(_labels, found)) or found, key=lambda each: each.dialect.decimal != ",")
+        readings = [(each, _cells(each)) for each in found]
+        for size in (channels * scans, channels, 1):
+            for listing, cells in readings:
+                numbers = [listing.dialect.number(cell) for _, cell in cells]
+                if len(numbers) == size and None not in numbers:
+                    listing.confirm([cell for _, cell in cells])
+                    return np.broadcast_to(
+                        np.reshape(np.array(numbers), (min(size, channels), -1)), (channels, scans)
+                    )
+        held = "no numbers"
+        for listing, cells in readings[:1]:
+            held = counted(len(cells), "number")
+            for line, cell in reversed(cells):
+                if listing.dialect.number(cell) is None:
+                    held = f"something other than numbers ({shown(cell)} at line {line})"
         raise OptionError(f"holds {held}; give a ZPD for each of {channels} channels x {scans} scans")
+
+
+def _labels(listing: Listing) -> set[int]:
+    """The columns that are headed as names or counters."""
+    names = trimmed(listing.dialect.cells(listing.heading))
+    if {len(row) for row in listing.rows.values()} != {len(names)}:
+        return set()  # a title
+    return {column for column, name in enumerate(names) if _LABEL.fullmatch(name)}
+
+
+def _cells(listing: Listing) -> list[tuple[int, str]]:
+    """The ZPDs' cells, with their lines."""
+    labels = _labels(listing)
+    return [
+        (line, word)
+        for line, row in listing.rows.items()
+        for column, cell in enumerate(row)
+        if column not in labels
+        for word in cell.split(" ")
+        if word
+    ]
 
 
 def _text(path: Path) -> str:

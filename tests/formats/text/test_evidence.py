@@ -148,3 +148,30 @@ def test_a_long_uneven_axis_is_resampled_in_little_memory():
     tracemalloc.stop()
     np.testing.assert_allclose(found[10:-10], np.cos(0.6 * np.arange(count))[10:-10], rtol=0, atol=1e-6)
     assert peak < 250 * count
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "19.25,cm-1\n1036.5,cm-1",
+        "name wavenumber\n13CO 19.25\n16O3 1036.5",
+        'Lines,2024-05-14\n\nname,wavenumber\n"CO, faint","19,25"\nO3,"1036,5"',
+        "wavenumber [cm-1]\tname\n19,25\tCO 5-4\n1\xa0036,5\tO3 # strong",
+        "frequency\n577.10048165 GHz\n31.0734882717 THz",
+    ],
+)
+def test_a_line_list_has_the_dialects_of_a_table(tmp_path, text):
+    (tmp_path / "a.txt").write_text(text, "utf-8")
+    assert line_lists.read(str(tmp_path / "a.txt")) == pytest.approx([19.25, 1036.5], rel=1e-9)
+
+
+@pytest.mark.parametrize("footer", ["Total,{0}\n", "Mean:,{0}\nStd dev,{0}", "\nSumme,{0}\n"])
+def test_a_summary_is_a_footer(read, footer):
+    with pytest.warns(DataWarning, match="is not data"):
+        found = read("opd [cm],a\n" + rows(N, WAVE) + footer.format(0.5))
+    np.testing.assert_array_equal(found.signal, [[WAVE]])
+
+
+def test_a_word_in_the_last_row_is_not_called_a_cut(read):
+    with pytest.raises(InputError, match="'Razem', which is not a number; correct"):
+        read("opd [cm],a\n" + rows(N, WAVE) + "Razem,0.5\n")

@@ -3,7 +3,7 @@
 import re
 
 from gpufts.formats.table import headings
-from gpufts.formats.table.dialect import Dialect, detect, is_comment, trimmed
+from gpufts.model.dialect import Dialect, detect, is_comment, trimmed
 from gpufts.model.errors import warn
 
 _HEAD = 200  # lines

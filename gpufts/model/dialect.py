@@ -3,9 +3,11 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, product
+
+from gpufts.model.errors import InputError
 
 COMMENT_MARKS = ("#", "%", "!", "//")
 
@@ -17,6 +19,7 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d?\d?(?:(?:,\d{3})+\.\d+|(?:['’\xa0\u202f]\d{3})+(?:\.\d+)?)"),
     ",": re.compile(r"[-+]?[1-9]\d?\d?(?:(?:\.\d{3})+,\d+|(?:['’\xa0\u202f]\d{3})+(?:,\d+)?)"),
 }
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋", "0123456789.-+")
 _REMARK = re.compile(r"\s#\s")
 _WORD = re.compile(r'"[^"]*"|\S+')
@@ -97,7 +100,7 @@ def detect(lines: Sequence[str]) -> tuple[Dialect, int] | None:
     Of equals, the first wins: so `1,5` counts as two columns here, and the caller must confirm it.
     """
     best, most = None, 0
-    plain = list(_candidates(lines))
+    plain = list(candidates(lines))
     for dialect in chain(plain, (_with_words(dialect, lines) for dialect in plain)):
         widths = Counter(filter(None, map(dialect.width, lines)))
         if widths.total() > most:
@@ -110,7 +113,8 @@ def detect(lines: Sequence[str]) -> tuple[Dialect, int] | None:
     return best
 
 
-def _candidates(lines: Sequence[str]) -> Iterator[Dialect]:
+def candidates(lines: Sequence[str]) -> Iterator[Dialect]:
+    """The dialects whose marks occur in `lines`."""
     present = {None, ".", *"".join(lines)}
     for separator, decimal in product(("\t", ";", "|", ",", None), ".,"):
         if {separator, decimal} <= present and (separator != decimal or '"' in present):
@@ -127,3 +131,23 @@ def _with_words(dialect: Dialect, lines: Sequence[str]) -> Dialect:
     )
     usual = {column for column, count in words.items() if count > max(len(lines) / 2, 2)}
     return replace(dialect, words=frozenset(usual - numbers))
+
+
+def refuse_thousands(cells: Iterable[str], line: int) -> None:
+    """Refuse decimal commas that could all be thousands separators, as in `12,345`."""
+    example = None
+    for cell in cells:
+        if "," in cell:
+            if not _THOUSANDS.fullmatch(cell):
+                return
+            example = example or cell
+    if example:
+        raise InputError(
+            f"from line {line} on, the comma in numbers like {example!r} may mark decimals or thousands; "
+            "save them with decimal points and no grouping"
+        )
+
+
+def shown(text: str) -> str:
+    """Some text of a file, short enough for a message."""
+    return repr(text.strip() if len(text) <= 50 else f"{text[:50]}...")
