@@ -192,12 +192,21 @@ def _arranged(whole: Table, segments: list[_Segment], *, scans: bool) -> Table:
         with np.errstate(all="ignore"):
             x[:] = x[0] + (x[restarts[0] - 1] - x[0]) / (restarts[0] - 1) * np.arange(rows)
     elif whole.rounding and starts.size and starts[0] > 1:
-        # X0 has all its digits, so a later segment's gives the step that Delta_X rounds.
-        step = (x[starts[-1]] - x[0]) / starts[-1]
-        if abs(step - (x[1] - x[0])) <= whole.rounding[0] * abs(x[1] - x[0]):
-            x[:] = x[0] + step * np.arange(rows)
-            return replace(whole, rounding={})
+        return _with_exact_step(whole, np.append(0, starts))
     return whole
+
+
+def _with_exact_step(whole: Table, starts: HostArray) -> Table:
+    """X0 has all its digits, so those of segments that follow at once give the step that Delta_X rounds."""
+    x = whole.values[:, 0]
+    printed, steps = x[1] - x[0], np.diff(x[starts]) / np.diff(starts)
+    steps = np.sort(steps[np.abs(steps - printed) <= whole.rounding[0] * abs(printed)] / printed)
+    if not steps.size:
+        return whole
+    # A pause only lengthens a step, so the lower of two is the true one.
+    step, lengths = steps[(steps.size - 1) // 2] * printed, np.diff(starts, append=x.size)
+    x[:] = np.repeat(x[starts], lengths) + step * (np.arange(x.size) - np.repeat(starts, lengths))
+    return replace(whole, rounding={})
 
 
 def _side_by_side(whole: Table, starts: HostArray) -> Table:

@@ -14,6 +14,7 @@ from gpufts.model.arrays import HostArray
 from gpufts.model.errors import InputError, OptionError, suggestion, warn
 from gpufts.model.options import Input
 
+_LENGTHS: tuple[Role, ...] = ("opd", "position")
 _PAIRS = "pairs"  # as input.error: each signal is followed by its errors
 _JUNK = 10  # times the span of all other rows, for a first value to be junk
 _SCAN = re.compile(r"(.+) scan (\d{1,6})")
@@ -62,24 +63,41 @@ def has_axis(table: Table, options: Input) -> bool:
     return named or options.opd is not None or options.position is not None
 
 
-def assign(table: Table, options: Input, fringes: int | None = None) -> Columns:
-    """Each column's use: as the options say, or else as its heading does."""
+def _axes(table: Table, options: Input, taken: set[int | None], *, by_fringes: bool) -> dict[Role, int]:
+    """The axes that will be used: the OPD, or else a position, and a time beside a position or by itself."""
+    found: dict[Role, int] = {}
+
+    def state(role: Role, wanted: str | int | None) -> None:
+        if wanted is not None:
+            found[role] = _find(table, role, wanted)
+
+    def headed(role: Role) -> list[int]:
+        used = taken | {*found.values()}
+        return [n for n, heading in enumerate(table.headings) if heading.role == role and n not in used]
+
+    if not by_fringes:
+        state("opd", options.opd)
+        if not found:
+            state("position", options.position)
+        for role in _LENGTHS:
+            if not found and (columns := headed(role)):
+                found[role] = _shared_axis(table, columns[0])
+    if not found or ("position" in found and not options.step):
+        state("time", options.time)
+        if columns := headed("time"):
+            found.setdefault("time", columns[0])
+    return found
+
+
+def assign(table: Table, options: Input, fringes: int | None = None, *, by_fringes: bool = False) -> Columns:
+    """Each column's use: as the options say, or else as its heading does. A recording `by_fringes` has no axis."""
     signals = [_find(table, "signal", wanted) for wanted in options.signal or ()]
-    stated: dict[Role, str | int | None] = {
-        "opd": options.opd,
-        "position": options.position,
-        "time": options.time,
-    }
-    axes = {role: _find(table, role, wanted) for role, wanted in stated.items() if wanted is not None}
     in_pairs = [str(wanted).lower() for wanted in options.error or ()] == [_PAIRS] and lookup(
         table, _PAIRS
     ) is None
     errors = [] if in_pairs else [_find(table, "error", wanted) for wanted in options.error or ()]
-    taken = {*signals, *errors, *axes.values(), fringes}
-    for column, heading in enumerate(table.headings):
-        overruled = heading.role == "opd" and options.position is not None
-        if heading.role in stated and column not in taken and not overruled:
-            axes.setdefault(heading.role, column)
+    taken = {*signals, *errors, fringes}
+    axes = _axes(table, options, taken, by_fringes=by_fringes)
     taken |= {*axes.values()}
     owners = text_errors.named(
         table, [column for column in range(len(table.headings)) if column not in taken]
@@ -87,7 +105,7 @@ def assign(table: Table, options: Input, fringes: int | None = None) -> Columns:
     chosen = bool(signals)
     if not chosen:
         free = [n for n in range(len(table.headings)) if n not in taken and (in_pairs or n not in owners)]
-        signals = _signals(table, free, with_axis=has_axis(table, options))
+        signals = _signals(table, free, with_axis=by_fringes or bool(axes.keys() - {"time"}))
     if in_pairs:
         paired = _pairs(table, signals, {*axes.values(), fringes})
         signals = list(paired)
@@ -102,8 +120,6 @@ def assign(table: Table, options: Input, fringes: int | None = None) -> Columns:
         paired = text_errors.of_signals(table, owners, set(signals))
         if not chosen:
             text_errors.warn_of_unnamed(table, signals)
-    if options.opd is None and options.position is None:
-        axes |= {role: _shared_axis(table, axes[role]) for role in ("opd", "position") if role in axes}
     return Columns(signals, axes.get("opd"), axes.get("position"), axes.get("time"), paired)
 
 
@@ -112,7 +128,7 @@ def _pairs(table: Table, signals: list[int], reserved: set[int | None]) -> dict[
     for column in signals:
         if column - 1 in pairs:
             continue
-        if column + 1 == len(table.headings) or column + 1 in reserved:
+        if column + 1 == len(table.headings) or column + 1 in reserved or table.headings[column + 1].role:
             raise OptionError(f"column {column + 1} has no errors after it; name the columns in input.error")
         pairs[column] = column + 1
     return pairs
@@ -220,8 +236,9 @@ def scan_places(table: Table, signals: list[int], options: Input) -> list[tuple[
     """The channel and the scan of each signal. Headings like `NAME scan 0` are those that we write."""
     matches = [_SCAN.fullmatch(table.headings[column].text) for column in signals]
     places = [(headings.channel_name(match[1]), int(match[2])) for match in matches if match]
+    as_scans = options.columns == "scans"  # which such headings fulfil
     if len(set(places)) < len(signals):
-        if options.columns == "scans":
+        if as_scans:
             return [("1", scan) for scan in range(len(signals))]
         return [(name, 0) for name in channel_names(table, signals)]
     order = {scan: place for place, scan in enumerate(sorted({scan for _, scan in places}))}

@@ -7,6 +7,7 @@ import numpy as np
 from gpufts.formats.common import axes
 from gpufts.model.arrays import HostArray
 from gpufts.model.errors import InputError, warn
+from gpufts.model.products import Flag
 
 _MOST_BACKLASH = 3  # steps that an axis may jitter backward
 _MOST_SAMPLES_PER_ROW = 4
@@ -28,13 +29,13 @@ class Placement:
         """Whether rows lie between the grid's points."""
         return self.places is not None and self.places.dtype.kind == "f"
 
-    def absent(self) -> HostArray:
-        """Which samples have no row, though the others have."""
-        absent = np.zeros(self.samples, bool)
-        if self.places is not None and not self.uneven:
-            absent[:] = True
-            absent[self.places] = False
-        return absent
+    def flags(self, shape: tuple[int, ...]) -> HostArray | None:
+        """The flags, along the last axis of `shape`, of the samples that have no row, if the others have."""
+        if self.places is None or self.uneven or self.places.size == self.samples:
+            return None
+        flags = np.full(shape, Flag.MISSING | Flag.REPLACED, np.uint8)
+        flags[..., self.places] = 0
+        return flags
 
     def signal(self, values: HostArray) -> HostArray:
         """A column on the grid. It is NaN where the rows are too far away to tell."""

@@ -1,6 +1,7 @@
 """Interferograms from a text table, whose step comes from an axis column or from the user."""
 
 from dataclasses import replace
+from typing import NoReturn
 
 import numpy as np
 
@@ -15,9 +16,10 @@ from gpufts.formats.text.columns import Columns
 from gpufts.formats.text.grid import Placement
 from gpufts.model import units
 from gpufts.model.errors import InputError, TooFewSamplesError, warn
+from gpufts.model.instrument import Instrument
 from gpufts.model.limits import MAX_TABLE_CELLS, MIN_SAMPLES
 from gpufts.model.options import Input
-from gpufts.model.products import Flag, Interferograms, Records
+from gpufts.model.products import Interferograms, Records
 
 NO_STEP = (
     "does not say how far apart its samples are; give the OPD between them with --step, or the "
@@ -29,7 +31,9 @@ _SAME_STEP = 1e-4
 _SIMILAR_STEP = 0.1  # for an uneven axis, which has no step of its own
 
 
-def interferograms(table: Table, columns: Columns, options: Input, text: str) -> Interferograms:
+def interferograms(
+    table: Table, columns: Columns, options: Input, text: str, instrument: Instrument | None = None
+) -> Interferograms:
     """A record for each signal column, from its first value to its last. Empty cells between them are NaN.
 
     `text` is the file's, in which comments and empty lines between the rows are looked up.
@@ -42,7 +46,10 @@ def interferograms(table: Table, columns: Columns, options: Input, text: str) ->
         grid = Placement(0.0, stated_step(options, NO_STEP), samples, rows)
     else:
         table = text_columns.without_junk(_with_axis(table, axis), axis, columns.signals)
-        grid = _grid(table, axis, options, 1.0 if axis == columns.opd else options.step_factor)
+        factor = 1.0 if axis == columns.opd else _step_factor(table, axis, columns, options, instrument)
+        if not factor and (not options.step or options.unit):
+            no_step_factor(axis)
+        grid = _grid(table, axis, options, factor)
     axes.require_samples(grid.samples)
     places = text_columns.scan_places(table, columns.signals, options)
     channels = {name: number for number, name in enumerate(dict.fromkeys(name for name, _ in places))}
@@ -70,11 +77,11 @@ def interferograms(table: Table, columns: Columns, options: Input, text: str) ->
             error[record][inside] = grid.error(deviations)[::direction][inside]
         elif error is not None:
             error[record] = np.nan
-    marks = grid.absent()[::direction] * np.uint8(Flag.MISSING | Flag.REPLACED)
+    flags = grid.flags(shape)
     return Interferograms(
         signal=signal,
         error=error,
-        flags=np.broadcast_to(marks, shape).copy() if marks.any() else None,
+        flags=None if flags is None else flags[..., ::direction].copy(),
         records=records,
         step=abs(grid.step),
         start=min(grid.start, grid.start + grid.step * (shape[-1] - 1)),
@@ -92,12 +99,12 @@ def _with_axis(table: Table, axis: int) -> Table:
     return table.rows(placed)
 
 
-def _grid(table: Table, column: int, options: Input, factor: float | None) -> Placement:
-    """The OPD of the rows, in cm. `factor` is OPD over the axis. A step that the user gives wins."""
+def _grid(table: Table, column: int, options: Input, factor: float) -> Placement:
+    """The OPD of the rows, in cm. `factor` is OPD over the axis, or 0 if unknown. A step that the user gives wins."""
     values, name = table.values[:, column], f"the axis in column {column + 1}"
     rounding = table.rounding.get(column, 0.0)
     if not options.step:
-        scale = length_unit(table, column, options) * (factor or step_factor(column, options))
+        scale = length_unit(table, column, options) * factor
         if rounding > _SAME_STEP:
             warn(
                 f"the file prints its step with few digits, so the spectral axis may be off by {rounding:.2%}; "
@@ -105,7 +112,7 @@ def _grid(table: Table, column: int, options: Input, factor: float | None) -> Pl
             )
         grid = text_grid.place(values, table.lines, name)
         return replace(grid, start=grid.start * scale, step=grid.step * scale)
-    scale = (text_columns.length_unit(table, column, options) or 0.0) * (factor or 0.0)
+    scale = factor * (text_columns.length_unit(table, column, options) or 0.0)
     line = axes.fit_grid(values)
     step = float(np.copysign(options.step, line.step))
     with np.errstate(all="ignore"):
@@ -133,11 +140,27 @@ def length_unit(table: Table, column: int, options: Input) -> float:
     )
 
 
-def step_factor(column: int, options: Input) -> float:
-    """OPD over the mirror's travel, which must be given."""
-    if options.step_factor:
-        return options.step_factor
+def _step_factor(
+    table: Table, axis: int, columns: Columns, options: Input, instrument: Instrument | None
+) -> float:
+    """OPD over the mirror's travel, from the options or else from the instrument; or 0."""
+    if options.step and not (table.headings[axis].unit in units.LENGTHS or options.unit):
+        return 0.0  # the axis shows only whether the rows are evenly spaced
+    if options.step_factor or instrument is None:
+        return options.step_factor or 0.0
+    names = tuple(name for name, _ in text_columns.scan_places(table, columns.signals, options))
+    factors = {channel.step_factor for channel in instrument.describe(names)}
+    if len(factors) > 1 and not options.step:
+        raise InputError(
+            f"its signals differ in step_factor in the instrument {instrument.name!r}, and share one axis; "
+            "choose those that agree with input.signal"
+        )
+    return (factors.pop() or 0.0) if len(factors) == 1 else 0.0
+
+
+def no_step_factor(column: int) -> NoReturn:
+    """Refuse a position whose ratio to the OPD nobody gave."""
     raise InputError(
         f"column {column + 1} is the mirror's position, not the OPD; give their ratio with "
-        "--set input.step_factor=N (2 for a Michelson)"
+        "--set input.step_factor=N (2 for a Michelson), or as step_factor in an instrument file"
     )

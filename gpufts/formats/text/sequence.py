@@ -11,6 +11,7 @@ from gpufts.formats.table.headings import Heading
 from gpufts.formats.table.parsing import Table
 from gpufts.formats.text import columns as text_columns
 from gpufts.formats.text.columns import Columns
+from gpufts.formats.text.grid import Placement
 from gpufts.model.arrays import HostArray
 from gpufts.model.dialect import is_comment
 from gpufts.model.errors import warn
@@ -30,9 +31,7 @@ def arranged(
 
     `text` is the file's, if lines between its rows can mean anything.
     """
-    counter = _counter(table, columns, options)
-    if counter is not None:
-        columns = replace(columns, signals=[column for column in columns.signals if column != counter])
+    counter, columns = _counter(table, columns, options)
     between = _between(table, text)
     restarts = [] if counter is None else _restarts(table.values[:, counter])
     signal = table.values[:, columns.signals[0]]
@@ -58,8 +57,19 @@ def arranged(
     return table, columns, places
 
 
-def _counter(table: Table, columns: Columns, options: Input) -> int | None:
-    """The column that counts the rows, or else a clock, if it nearly always takes the same step."""
+def unbroken(table: Table, columns: Columns, options: Input, text: str) -> tuple[Table, Columns, Placement]:
+    """The rows of one recording in their order, and their places among its samples."""
+    counter, columns = _counter(table, columns, options)
+    table, places = _placed(table, counter, _between(table, text), 0)
+    return (
+        table,
+        columns,
+        Placement(0.0, 1.0, len(table.values) if places is None else int(places[-1]) + 1, places),
+    )
+
+
+def _counter(table: Table, columns: Columns, options: Input) -> tuple[int | None, Columns]:
+    """The column that counts the rows, or else a clock, if it nearly always takes the same step; and the others."""
     found = []
     for column, heading in enumerate(table.headings):
         needed = column in columns.signals and (options.signal or len(columns.signals) == 1)
@@ -72,7 +82,8 @@ def _counter(table: Table, columns: Columns, options: Input) -> int | None:
             tolerance = 0.01 if column in columns.signals else 0.26
             if np.isfinite(steps).all() and (np.abs(steps / usual - 1) < tolerance).mean() >= _REGULAR:
                 found.append(column)
-    return min(found, key=lambda column: table.headings[column].role == "time", default=None)
+    counter = min(found, key=lambda column: table.headings[column].role == "time", default=None)
+    return counter, replace(columns, signals=[column for column in columns.signals if column != counter])
 
 
 def _restarts(count: HostArray) -> list[int]:
@@ -162,8 +173,7 @@ def _by_counter(table: Table, column: int) -> tuple[Table, HostArray | None]:
     if not single.size:
         return table, None
     steps = steps / single.mean()
-    # Where a count was worked out from a rounded step, the rounding adds up until the next stated value.
-    odd = np.abs(steps - 1) > 0.5 + table.rounding.get(column, 0.0) * count.size
+    odd = np.abs(steps - 1) > 0.5
     if not odd.any():
         return table, None
     repeated = (steps == 0) & np.isclose(table.values[1:], table.values[:-1], 0, 0, True).all(axis=1)

@@ -115,3 +115,23 @@ def test_a_cut_or_mutated_file_reads_or_is_refused(form, changes, end, options, 
     content = mutated(FORMS[form].encode(), changes)[:end]
     found = read_or_refuse(content, {"input": options})
     assert found is None or found.data.size <= 32 * len(content)
+
+
+def thirds(x, pause, delta="0.000020"):
+    parts = np.split(np.arange(40), [10, 20, 30])
+    return START + "".join(
+        segment(part, x, delta=delta, start=(part[0] + pause * (part[0] >= 20)) * STEP) for part in parts
+    )
+
+
+@pytest.mark.parametrize("x", ["No", "One", "Multi"])
+@pytest.mark.parametrize("delta", ["0.000020", "0.00002", "1.953125E-5"])
+def test_time_between_segments_is_not_closed_up(read, x, delta):
+    np.testing.assert_array_equal(read(thirds(x, 0, delta), step=1).signal[0, 0], SIGNAL)
+    with pytest.warns(DataWarning, match="lacks 2 of its 42"):
+        found = read(thirds(x, 2, delta), step=1)
+    np.testing.assert_array_equal(np.delete(found.signal[0, 0], [20, 21]), SIGNAL)
+    assert np.flatnonzero(found.flags[0]).tolist() == [20, 21]
+    for pause in (2.5, 1e6):
+        with pytest.warns(DataWarning, match="jumps|2 scans"):
+            read(thirds(x, pause, delta), step=1)
