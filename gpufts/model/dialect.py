@@ -20,6 +20,11 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d?\d?(?:(?:\.\d{3})+,\d+|(?:['’\xa0\u202f]\d{3})+(?:,\d+)?)"),
 }
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+# The label of a row that sums up the others.
+SUMMARY = re.compile(
+    r"(?i)(?:(?:grand |sub)?total|sum(?:me|a)?|somme|gesamt|mean|average|avg|mittelwert|moyenne|media|median"
+    r"|min(?:imum)?|max(?:imum)?|count|rms|sd|st(?:an)?d(?:ard)?\.? ?(?:dev(?:iation)?)?)s?[.:]?"
+)
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋", "0123456789.-+")
 _REMARK = re.compile(r"\s#\s")
 _WORD = re.compile(r'"[^"]*"|\S+')

@@ -3,9 +3,11 @@
 import re
 from dataclasses import dataclass
 
-from gpufts.model.dialect import Dialect, candidates, is_comment, refuse_thousands, trimmed
+from gpufts.model.dialect import SUMMARY, Dialect, candidates, is_comment, refuse_thousands, shown, trimmed
+from gpufts.model.errors import warn
 
-_REMARK = re.compile(r"[#!].*|%.*")
+_REMARK = re.compile(r"(?:#(?!N/A|[A-Z/0]+[!?])|(?<![A-Z0])!|%|```).*")  # not a spreadsheet's error
+_HEADING = re.compile(r"(?i)wave|freq|zpd|channel|hz|cm|[uµn]m\b")
 _QUANTITY = re.compile(
     r"([-+−]?[.,]?\d(?:[\d.,'’]|[\xa0\u202f](?=\d))*(?:[eEdD][-+]?\d+)?)\s*([^\W\d].*|1/\w+)?"
 )
@@ -42,13 +44,21 @@ def readings(text: str) -> list[Listing]:
     lines = {
         number: row
         for number, line in enumerate(text.split("\n"), start=1)
-        if not is_comment(line) and (row := _REMARK.sub("", line).strip(" ")).strip(' \t\xa0,;|"')
+        if not is_comment(line) and (row := _REMARK.sub("", line).strip(" ")).strip(' \t\xa0,;|"-')
     }
     start = next((number for number, line in lines.items() if _is_row(line)), None)
     if start is None:
         return []
-    heading = lines.get(max((number for number in lines if number < start), default=0), "")
-    lines = {number: line for number, line in lines.items() if number >= start}
+    above = [number for number in lines if number < start]
+    top = max(above, default=0)
+    # A first row that lacks its number is not the heading.
+    if len(above) > 1 and _HEADING.search(lines[above[-2]]) and _is_like_a_row(lines[top], lines[above[-2]]):
+        top = above[-2]
+    heading, lines = lines.get(top, ""), {number: line for number, line in lines.items() if number > top}
+    while len(lines) > 1 and SUMMARY.fullmatch(
+        re.split(r'[\t,;|"]', lines[last := max(lines)].lstrip('"'))[0]
+    ):
+        warn(f"line {last} ({shown(lines.pop(last))}) sums up the list, and is left out")
     found = [
         Listing(dialect, heading, {number: trimmed(dialect.cells(line)) for number, line in lines.items()})
         for dialect in candidates([heading, *lines.values()])
@@ -59,6 +69,13 @@ def readings(text: str) -> list[Listing]:
 
 def _is_row(line: str) -> bool:
     return any(_STARTS_A_NUMBER.match(cell) and not _DATE.match(cell) for cell in re.split(r"[\t;|,]", line))
+
+
+def _is_like_a_row(line: str, heading: str) -> bool:
+    if _HEADING.search(line):
+        return False
+    parted = any(0 < heading.count(mark) == line.count(mark) for mark in "\t;|,")
+    return parted or bool(re.fullmatch(r"(?i)nan|inf|#.*|n/?a", line))
 
 
 def _faults(listing: Listing) -> int:

@@ -29,7 +29,9 @@ def _with_leading_signs(body: str) -> str:
     lines = body.split("\n")
     rows = [number for number, line in enumerate(lines) if _ROW.match(line)]
     signed = [number for number in rows if _NEGATIVE.search(lines[number])]
-    if not 1 < len(signed) < len(rows):  # brackets on every row hold labels or errors, and one is a fault
+    # Brackets in the same cell of every row hold labels or errors, and one pair is a fault.
+    cells = {len(re.split(r"[\s,;|]+", _NEGATIVE.split(lines[number])[0].lstrip())) for number in signed}
+    if len(signed) < 2 or (len(signed) == len(rows) and len(cells) == 1):
         return body
     # The sign belongs to the last cell before it, so commas that separate must be known as such.
     found = detect([lines[number].translate(dict.fromkeys(map(ord, "()-"))) for number in rows[-_HEAD:]])

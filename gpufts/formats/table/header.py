@@ -80,6 +80,6 @@ def _with_units(cells: list[str], unit_row: list[str]) -> list[str]:
     if len(unit_row) != len(cells):
         return cells
     return [
-        f"{cell} [{unit.strip('[]()')}]" if unit and not headings.parse(cell).unit else cell
+        f"{cell} [{unit.strip('[]()')}]" if unit.strip("[]()-") and not headings.parse(cell).unit else cell
         for cell, unit in zip(cells, unit_row, strict=True)
     ]

@@ -13,7 +13,7 @@ from gpufts.formats.table import habits, header
 from gpufts.formats.table.headings import Heading
 from gpufts.formats.table.rows import read_rows, refuse_cut_number
 from gpufts.model.arrays import HostArray
-from gpufts.model.dialect import Dialect, detect, is_comment, refuse_thousands, shown, trimmed
+from gpufts.model.dialect import SUMMARY, Dialect, detect, is_comment, refuse_thousands, shown, trimmed
 from gpufts.model.errors import InputError, TooManySamplesError, warn
 from gpufts.model.limits import MAX_FFT_LENGTH, MAX_LINE_LENGTH, MAX_TEXT_BYTES
 from gpufts.model.text import decode
@@ -23,10 +23,6 @@ _SAMPLED_CHARACTERS = 2**16
 _MOST_FOOTER_LINES = 20
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _UNIT_IN_CELL = re.compile(r"\d ([^\W\d]{1,4})[,;][-+.\d]")
-_SUMMARY = re.compile(
-    r"(?i)(?:(?:grand |sub)?total|sum(?:me|a)?|somme|gesamt|mean|average|avg|mittelwert|moyenne|media|median"
-    r"|min(?:imum)?|max(?:imum)?|count|rms|sd|st(?:an)?d(?:ard)?\.? ?(?:dev(?:iation)?)?)s?[.:]?"
-)
 _BLANK = " \t\f\xa0,;|\"'"
 _NUMBER_START = frozenset("0123456789+-.")
 _FORMATS = "give a FITS product, an OPUS file or columns of numbers"
@@ -159,7 +155,7 @@ def _extent(rows: list[str], dialect: Dialect, width: int) -> tuple[int, int]:
         start -= 1
     for end in range(len(rows), max(len(rows) - _MOST_FOOTER_LINES, start), -1):
         cells = dialect.cells(rows[end - 1])
-        label = next(filter(_SUMMARY.fullmatch, cells), None)
+        label = next(filter(SUMMARY.fullmatch, cells), None)
         if label and not any(label in row for row in rows[start : end - 1]):  # or else a column of words
             continue
         if re.match(r'[\s",;|]*[-+.−]?(\d|$)', rows[end - 1]) or (

@@ -160,7 +160,9 @@ def without_junk(table: Table, axis: int | None, signals: list[int]) -> Table:
         if axis is not None:
             steps = np.diff(table.values[:12, axis])
             usual = np.median(steps[1:])
-            junk = bool((steps[1:] * usual > 0).all() and not -0.5 < steps[0] / usual < _JUNK)
+            junk = bool(
+                (steps[1:] * usual > 0).all() and (steps[0] / usual <= -0.5 or steps[0] / usual >= _JUNK)
+            )
         # A one-sided record may start with a burst that is one sample wide.
         for column in signals if axis is None or table.values[0, axis] != 0 else ():
             first, others = table.values[0, column], table.values[1:, column]

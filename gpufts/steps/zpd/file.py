@@ -51,7 +51,7 @@ def read_zpds(path: str, channels: int, scans: int) -> HostArray:
 def _labels(listing: Listing) -> set[int]:
     """The columns that are headed as names or counters."""
     names = trimmed(listing.dialect.cells(listing.heading))
-    if {len(row) for row in listing.rows.values()} != {len(names)}:
+    if max(map(len, listing.rows.values())) != len(names):
         return set()  # a title
     return {column for column, name in enumerate(names) if _LABEL.fullmatch(name)}
 

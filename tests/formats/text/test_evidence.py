@@ -175,3 +175,22 @@ def test_a_summary_is_a_footer(read, footer):
 def test_a_word_in_the_last_row_is_not_called_a_cut(read):
     with pytest.raises(InputError, match="'Razem', which is not a number; correct"):
         read("opd [cm],a\n" + rows(N, WAVE) + "Razem,0.5\n")
+
+
+def test_a_line_list_has_no_line_at_its_total(tmp_path):
+    (tmp_path / "a.txt").write_text("name,wavenumber\na,19.25\nb,20\nTotal,39.25\n")
+    with pytest.warns(DataWarning, match="line 4 .* left out"):
+        assert line_lists.read(str(tmp_path / "a.txt")) == [19.25, 20]
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "NaN", "n/a"])
+def test_a_first_line_with_no_centre_is_named(tmp_path, cell):
+    (tmp_path / "a.txt").write_text(f"name,wavenumber\na,{cell}\nb,20.5\n")
+    with pytest.raises(InputError, match=r"line 2[ :]"):
+        line_lists.read(str(tmp_path / "a.txt"))
+
+
+def test_every_row_may_have_a_negative_in_brackets(read):
+    wave = np.where(WAVE == 0, 1, WAVE)
+    found = read(rows(*([f"({-v:f})" if v < 0 else f"{v:f}" for v in each] for each in (wave, -wave))))
+    np.testing.assert_array_equal(found.signal, [[wave], [-wave]])
