@@ -26,6 +26,11 @@ _SPELLINGS = {
     **{unit.lower(): unit for unit in (*LENGTHS, *TIMES, *WAVENUMBERS)},
     **dict.fromkeys(("1/cm", "/cm", "cm^-1", "cm**-1", "cm^{-1}"), "cm-1"),
     **dict.fromkeys(("1/m", "/m", "m^-1", "m**-1"), "m-1"),
+    **{
+        prefix + word: f"{letter}m"
+        for prefix, letter in (("", ""), ("centi", "c"), ("milli", "m"), ("micro", "u"), ("nano", "n"))
+        for word in ("meter", "meters", "metre", "metres")
+    },
     **dict.fromkeys(("micron", "microns"), "um"),
     **dict.fromkeys(("sec", "second", "seconds"), "s"),
 }

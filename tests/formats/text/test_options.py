@@ -7,6 +7,7 @@ import pytest
 
 import gpufts
 from gpufts.formats import text
+from gpufts.formats.common.axes import convert
 from gpufts.formats.common.inputs import InputFile
 from gpufts.model.errors import DataWarning, InputError, OptionError
 
@@ -112,3 +113,9 @@ def test_a_count_mends_a_recording_with_fringes(save, heading, tick, kept, said,
         found = gpufts.read(path, {"input": options})
     np.testing.assert_allclose(found.signal, [BURST], atol=2e-3)
     assert np.ptp(found.mechanism.position / 6e-5 - found.mechanism.time / 10.3) < 0.02
+
+
+@pytest.mark.parametrize(("unit", "cm"), [("millimeters", 0.1), ("Micrometres", 1e-4), ("meters", 100)])
+def test_a_length_may_be_spelled_out(save, unit, cm):
+    assert gpufts.read(save(f"opd [{unit}],a", N, BURST)).step == pytest.approx(cm)
+    assert convert(np.ones(1), unit, "cm", "opd") == pytest.approx(cm)
