@@ -134,11 +134,8 @@ def _fringe_recording(table: Table, source: str | int, file: InputFile, text: st
         )
     signals = np.stack([grid.signal(table.values[:, each]) for each in columns.signals])
     mechanism, check = mirror_from_fringes(fringes, options.laser, signals)
-    # Fringes count the OPD, and the steps multiply positions by the factor of an instrument that is given.
-    factor = 1.0 if file.instrument is None else file.instrument.mechanism.step_factor or _MICHELSON
-    mechanism = replace(mechanism, position=mechanism.position / factor)
     time, recipe = np.arange(grid.samples, dtype=float), Recipe({"input": {"laser": options.laser}})
-    found = _observation(table, columns, options, time, mechanism, _bare(factor), recipe, signals)
+    found = _observation(table, columns, options, time, mechanism, _bare(1.0), recipe, signals)
     return replace(found, flags=grid.flags(signals.shape), checks=(check,))
 
 

@@ -142,6 +142,8 @@ def choose_instrument(product: Product, given: InstrumentLike | None) -> Instrum
     instrument = (
         (product.calibration or preset(product.instrument)) if given is None else load_instrument(given)
     )
+    if instrument and product.calibration and isinstance(product, Observation) and product.recipe.input.laser:
+        instrument = _counting_opd(instrument)
     if instrument is None or (parents := product.channel_info.get("cut_from")) is None:
         return instrument
     listed = {channel.name: channel for channel in instrument.channels}
@@ -151,6 +153,16 @@ def choose_instrument(product: Product, given: InstrumentLike | None) -> Instrum
         if parent in listed and name not in listed
     ]
     return msgspec.structs.replace(instrument, channels=(*instrument.channels, *sectors))
+
+
+def _counting_opd(instrument: Instrument) -> Instrument:
+    """A laser's fringes give the OPD itself, whatever the mirror's travel."""
+    altered = msgspec.structs.replace
+    return altered(
+        instrument,
+        mechanism=altered(instrument.mechanism, step_factor=1.0),
+        channels=tuple(altered(channel, step_factor=None) for channel in instrument.channels),
+    )
 
 
 def _settled(product: Product, recipe: RecipeLike, instrument: Instrument | None) -> Recipe:

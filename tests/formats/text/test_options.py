@@ -90,7 +90,8 @@ def test_a_recording_has_one_step_factor(save):
 
 @pytest.mark.parametrize("instrument", [None, bench(2), bench(4)])
 def test_fringes_give_the_opd_whatever_the_step_factor(save, instrument):
-    spectra = gpufts.reduce(save("a,hene", BURST, FRINGES), {"input": LASER}, instrument=instrument)
+    recording = gpufts.read(save("a,hene", BURST, FRINGES), {"input": LASER})
+    spectra = gpufts.reduce(recording, instrument=instrument)
     peak = spectra.wavenumber[np.abs(spectra.flux[0]).argmax()]
     assert peak == pytest.approx(10.3 / 6e-5 / (2 * np.pi * 9), rel=0.02)
 
