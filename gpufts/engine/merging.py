@@ -12,9 +12,19 @@ from gpufts.backend.gaps import bridged
 from gpufts.backend.ops import bursts
 from gpufts.backend.ops.resample import resample
 from gpufts.model.arrays import Array, HostArray, are_together, array_namespace, beside, to_host
-from gpufts.model.channels import evenly_spaced, floating, loaded, map_arrays, map_samples, relabel, select
+from gpufts.model.channels import (
+    evenly_spaced,
+    floating,
+    loaded,
+    map_arrays,
+    map_samples,
+    parts,
+    relabel,
+    select,
+)
 from gpufts.model.errors import InputError, about, warn
-from gpufts.model.products import Interferograms, Product, Records
+from gpufts.model.limits import MIN_SAMPLES
+from gpufts.model.products import Interferograms, Product, Records, is_complex
 from gpufts.model.quality import Check
 from gpufts.steps.common import filters
 from gpufts.steps.common.geometry import keep_valid, valid
@@ -32,14 +42,17 @@ def merge(products: Sequence[Product], max_opd: float | None = None) -> Product:
     """
     inputs = [_checked(loaded(product), products[0]) for product in products]
     model = inputs[0]
-    inputs = [_on_step(floating(_like(product, model)), model.step) for product in inputs]
-    registered = all(product.registered for product in inputs)
-    if registered:
+    # Complex scans are added coherently, so they keep their places on the axis as calibrated ones do.
+    coherent = is_complex(model)
+    regrid = _on_grid if coherent else _on_step
+    inputs = [regrid(floating(_like(product, model)), model.step) for product in inputs]
+    registered = coherent or all(product.registered for product in inputs)
+    if registered and not coherent:
         inputs = [
             product if _looks_ahead(product) == _looks_ahead(model) else _mirrored(product)
             for product in inputs
         ]
-    used = _long_enough(inputs, max_opd)
+    used = [True] * len(inputs) if coherent else _long_enough(inputs, max_opd)
     starts = [round(product.start / model.step) if registered else 0 for product in inputs]
     ends = [start + product.signal.shape[-1] for start, product in zip(starts, inputs, strict=True)]
     # Calibrated scans are cut to the OPDs that all cover. Others keep their own lengths.
@@ -47,6 +60,14 @@ def merge(products: Sequence[Product], max_opd: float | None = None) -> Product:
         (max(np.compress(used, starts)), min(np.compress(used, ends))) if registered else (0, max(ends))
     )
     first, size = int(first), int(last - first)
+    if size < MIN_SAMPLES:
+        raise InputError(
+            f"{_name(inputs, 0)} and the other inputs have no OPDs in common; reduce each by itself"
+        )
+    if coherent and size < _SHORTER * (longest := max(product.signal.shape[-1] for product in inputs)):
+        warn(
+            f"the inputs share only {size * model.step:.3g} of {longest * model.step:.3g} cm, and are cut to that"
+        )
     inputs = [
         _placed(product, start - first, size, keep)
         for product, start, keep in zip(inputs, starts, used, strict=True)
@@ -60,10 +81,11 @@ def merge(products: Sequence[Product], max_opd: float | None = None) -> Product:
     return replace(
         model,
         signal=xp.concat([product.signal for product in inputs], axis=1),
+        imaginary=xp.concat([product.imaginary for product in inputs], axis=1) if coherent else None,
         error=_errors(inputs),
         flags=_flags(inputs),
         records=Records(**columns),
-        registered=registered,
+        registered=registered and not coherent,
         start=first * model.step if registered else model.start,
         steps=tuple(name for name in model.steps if name not in undone),
         checks=tuple(_renumbered(inputs)),
@@ -83,6 +105,10 @@ def _checked(product: Product, model: Product) -> Interferograms:
             raise InputError(
                 f"has the channels {', '.join(product.channels[:6])}, but the first input has "
                 f"{', '.join(model.channels[:6])}; scans of one measurement need the same channels"
+            )
+        if is_complex(product) != is_complex(model):
+            raise InputError(
+                "real and complex records cannot be scans of one measurement; reduce each by itself"
             )
         if product.unit and model.unit and product.unit != model.unit:
             raise InputError(f"is in {product.unit}, but the first input is in {model.unit}")
@@ -220,10 +246,17 @@ def _placed(product: Interferograms, shift: int, size: int, used: bool) -> Inter
     return product if used else replace(product, signal=keep_valid(product.signal, records))
 
 
-def _on_step(product: Interferograms, step: float) -> Interferograms:
+def _on_grid(product: Interferograms, step: float) -> Interferograms:
+    """Complex records at whole multiples of the step, since a shift would turn their phase."""
+    between = abs(math.remainder(product.start / step, 1)) > _SAME_STEP
+    real, imaginary = (_on_step(replace(part, registered=True), step, between) for part in parts(product))
+    return replace(real, imaginary=imaginary.signal)
+
+
+def _on_step(product: Interferograms, step: float, always: bool = False) -> Interferograms:
     """The records interpolated onto another step, since co-adding two scales would broaden every line."""
     (channels, scans, samples), ratio = product.signal.shape, step / product.step
-    if abs(ratio - 1) * samples < _SAME_STEP:
+    if abs(ratio - 1) * samples < _SAME_STEP and not always:
         return product
     if not 0.01 < ratio < 100:
         raise InputError(

@@ -14,7 +14,7 @@ from array_api_compat import device
 
 from gpufts.model.arrays import Array, HostArray, are_together, array_namespace, beside, to_host
 from gpufts.model.arrays.lazy import LazyArray
-from gpufts.model.products import Interferograms, Product, Records, Spectra
+from gpufts.model.products import Interferograms, Product, Records, Spectra, is_complex
 
 P = TypeVar("P", bound=Product)
 
@@ -153,6 +153,39 @@ def with_data(product: P, data: Array) -> P:
     return changed(product, **{product.PER_CHANNEL[0]: data})
 
 
+def parts(product: P) -> tuple[P, P]:
+    """A complex product as two real ones."""
+    fields = vars(product)
+    cleared = {name: None for name in ("imaginary", "imaginary_error") if name in fields}
+    error = fields["error"] if fields.get("imaginary_error") is None else fields["imaginary_error"]
+    return changed(product, **cleared), with_data(
+        changed(product, error=error, **cleared), fields["imaginary"]
+    )
+
+
+def side_by_side(**products: P) -> P:
+    """Flat products of one shape as one, with the channels of a name together: "A real", "A imaginary"."""
+    first, others = next(iter(products.values())), zip(*map(arrays_of, products.values()), strict=True)
+
+    def interleaved(array: Array) -> Array:
+        xp = array_namespace(array)
+        return xp.reshape(xp.stack(list(next(others)), axis=1), (-1, *array.shape[1:]))
+
+    return changed(
+        map_arrays(first, interleaved),
+        channels=tuple(f"{channel} {name}" for channel in first.channels for name in products),
+        channel_info={key: np.repeat(column, len(products), 0) for key, column in first.channel_info.items()},
+    )
+
+
+def in_real_channels(product: P) -> P:
+    """The product, flat, for a format that has no place for an imaginary part."""
+    if not is_complex(product := flat(product)):
+        return product
+    real, imaginary = parts(loaded(product))
+    return side_by_side(real=real, imaginary=imaginary)
+
+
 def picked(product: P, numbers: HostArray) -> P:
     """Those channels, by ascending number: flat, and in the host's memory."""
     return on_host(select(flat(product), numbers))
@@ -162,7 +195,7 @@ def map_samples(
     product: Interferograms, function: Callable[[Array], Array], **changes: Any
 ) -> Interferograms:
     """The interferograms with `function` applied to each array that is like their signal, and those changes."""
-    arrays = {name: getattr(product, name) for name in ("signal", "error", "flags")}
+    arrays = {name: getattr(product, name) for name in ("signal", "imaginary", "error", "flags")}
     return changed(
         product, **{name: function(each) for name, each in arrays.items() if each is not None} | changes
     )

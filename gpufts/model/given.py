@@ -1,5 +1,7 @@
 """Arrays that a user hands over, checked before they go into a product. `name` is theirs in a message."""
 
+from contextlib import suppress
+
 import numpy as np
 from array_api_compat import is_array_api_obj
 
@@ -18,6 +20,18 @@ def real(values: Array, name: str) -> Array:
     if not array_namespace(values).isdtype(values.dtype, ("real floating", "integral")):
         raise InputError(f"{name} must be real numbers, not {values.dtype}")
     return values
+
+
+def parts(values: Array, name: str) -> tuple[Array, Array | None]:
+    """The real part, and the imaginary part if there is one. A sample that lacks either lacks both."""
+    if isinstance(values, list | tuple):
+        with suppress(TypeError, ValueError):
+            values = np.asarray(values) if np.iscomplexobj(values) else values
+    if not (is_array_api_obj(values) and array_namespace(values).isdtype(values.dtype, "complex floating")):
+        return real(values, name), None
+    xp = array_namespace(values)
+    sound = xp.isfinite(values)
+    return xp.where(sound, xp.real(values), xp.nan), xp.where(sound, xp.imag(values), xp.nan)
 
 
 def column(values: Array, name: str) -> HostArray:

@@ -224,7 +224,7 @@ class Observation(Product):
 class Interferograms(Product):
     """Scans on one evenly spaced, ascending grid of OPD."""
 
-    PER_CHANNEL = ("signal", "records", "error", "flags", "phase")
+    PER_CHANNEL = ("signal", "imaginary", "records", "error", "flags", "phase")
     AXES = ("scan", "sample")
 
     signal: Array  # (channel, scan, sample)
@@ -232,7 +232,8 @@ class Interferograms(Product):
     step: float  # the OPD between samples
     start: float = 0.0  # the OPD of sample 0
     registered: bool = False  # every scan has its ZPD at OPD 0, by calibration or by phase correction
-    error: Array | None = None  # like signal
+    imaginary: Array | None = None  # like signal, which is then the real part of complex records
+    error: Array | None = None  # like signal; of each part, if there are two
     flags: Array | None = None  # uint8, like signal
     phase: Array | None = None  # (channel, scan, bin): radians about ZPD, from 0 to the Nyquist limit
     stored: "Spectra | None" = None  # what the vendor's software made of them; not written
@@ -258,8 +259,9 @@ class Interferograms(Product):
 
         An image is (row, column, scan, sample). `step` is the OPD between samples, in cm or with a unit.
         Channels are numbered from 1 unless named. `error` is each sample's standard deviation, like `array`.
+        A complex array gives complex spectra, and its `error` is that of each part.
         """
-        array = given.real(array, "interferograms")
+        array, imaginary = given.parts(array, "interferograms")
         xp, shape = array_namespace(array), tuple(array.shape)
         if not 1 <= len(shape) <= 4 or 0 in shape:
             raise InputError(
@@ -275,11 +277,19 @@ class Interferograms(Product):
         signal = array if len(shape) > 2 else xp.reshape(array, (-1, 1, shape[-1]))
         names = _names(channels, tuple(signal.shape[:-2]))
         if error is not None:
-            error = xp.asarray(error, device=device(array))
+            error = given.real(xp.asarray(error, device=device(array)), "the errors")
             if tuple(error.shape) != shape:
                 raise InputError(f"the errors must have the signal's shape {shape}, not {tuple(error.shape)}")
             error = xp.reshape(error, tuple(signal.shape))
-        return cls(signal=signal, error=error, records=Records.whole(signal), step=spacing, channels=names)
+        return cls(
+            signal=signal,
+            imaginary=None if imaginary is None else xp.reshape(imaginary, tuple(signal.shape)),
+            error=error,
+            records=Records.whole(signal),
+            step=spacing,
+            channels=names,
+            recipe=Recipe(None if imaginary is None else {"phase": {"method": "none"}}),
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -294,7 +304,7 @@ class Spectra(Product):
     error: Array  # like flux, its standard error
     flags: Array | None = None  # uint8, like flux
     imaginary: Array | None = None  # like flux
-    imaginary_error: Array | None = None  # like flux, where the interferograms had errors
+    imaginary_error: Array | None = None  # like flux, where the interferograms had errors or were complex
     scan_flux: Array | None = None  # (channel, scan, bin)
     records: Records | None = None  # of the interferograms that were transformed
     max_opd: float | None = None  # with the window, this fixes the line shape
@@ -303,6 +313,15 @@ class Spectra(Product):
     def to_specutils(self) -> Any:
         """A copy as a `specutils.Spectrum`, shaped like `flux`, on an axis in cm⁻¹. NaN bins are masked."""
         return views.supplied().to_specutils(self)
+
+
+PHASE_ORIGIN = "phase_origin"  # in the metadata of complex spectra: the OPD, cm, that their phase is about
+
+
+def is_complex(product: Product) -> bool:
+    """Whether the imaginary part is a measurement, and not what a phase correction left."""
+    has_origin = isinstance(product, Interferograms) or PHASE_ORIGIN in product.metadata
+    return has_origin and getattr(product, "imaginary", None) is not None
 
 
 def on_mirror_grid(product: Product) -> bool:

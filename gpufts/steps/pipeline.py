@@ -7,12 +7,13 @@ from typing import Any, TypeAlias
 
 from gpufts.model.channels import changed
 from gpufts.model.errors import OptionError, suggestion
-from gpufts.model.products import Interferograms, Observation, Product, Spectra
+from gpufts.model.products import Interferograms, Observation, Product, Spectra, is_complex
 from gpufts.model.recipe import Recipe
 from gpufts.model.version import VERSION
 from gpufts.steps.apodization import apodize
 from gpufts.steps.baseline import remove_baseline
 from gpufts.steps.common.plan import Plan, Size
+from gpufts.steps.complex_records import cleaning, spectra
 from gpufts.steps.cut import cut_records, is_to_cut
 from gpufts.steps.deglitch import remove_glitches
 from gpufts.steps.linearity import correct_linearity, has_polynomial
@@ -41,6 +42,7 @@ class Step:
     drops_level: Question = lambda plan: False  # so the level may come off before the precision is lowered
     size: Callable[[Plan, Size], Size] = lambda plan, size: size  # of a channel while it runs
     survey: Callable[[Plan], object] | None = None  # its look at all the data, which a thread may take early
+    complex: Callable[[Any, Plan], Product] | None = None  # `apply`, for complex records
 
 
 _TIMELINES, _RECORDS = (Observation,), (Interferograms,)
@@ -60,12 +62,17 @@ PIPELINE = {
     ),
     "cut": Step(cut_records, _RECORDS, is_to_cut, alone=True),
     "baseline": Step(
-        remove_baseline, _RECORDS, drops_level=lambda plan: plan.recipe.baseline.method != "none"
+        remove_baseline,
+        _RECORDS,
+        drops_level=lambda plan: plan.recipe.baseline.method != "none",
+        complex=cleaning.baseline,
     ),
-    "deglitch": Step(remove_glitches, _RECORDS),
-    "phase": Step(correct_phase, _RECORDS),
-    "apodization": Step(apodize, (Interferograms, Spectra), folds_into="transform"),
-    "transform": Step(transform, _RECORDS, size=transformed_size),
+    "deglitch": Step(remove_glitches, _RECORDS, complex=cleaning.deglitch),
+    "phase": Step(correct_phase, _RECORDS, complex=spectra.phase),
+    "apodization": Step(
+        apodize, (Interferograms, Spectra), folds_into="transform", complex=spectra.apodization
+    ),
+    "transform": Step(transform, _RECORDS, size=transformed_size, complex=spectra.transform),
 }
 JOINED_AFTER = "cut"  # up to this step, each of several inputs is reduced by itself
 
@@ -128,7 +135,15 @@ def folded(names: Sequence[str]) -> set[str]:
 
 def run(name: str, tile: Product, plan: Plan) -> Product:
     """One step on one tile, which then records what made it."""
-    made = PIPELINE[name].apply(tile, plan)
+    step = PIPELINE[name]
+    if not (isinstance(tile, Interferograms) and is_complex(tile)):
+        made = step.apply(tile, plan)
+    elif step.complex:
+        made = step.complex(tile, plan)
+    elif step.has_work(plan):
+        raise OptionError(f"the {name} step does not take complex records; leave its settings out")
+    else:
+        made = tile
     return changed(
         made,
         steps=(*tile.steps, name),

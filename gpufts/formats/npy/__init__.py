@@ -28,9 +28,9 @@ def read(file: InputFile) -> Interferograms:
     """Interferograms from (sample), (channel or scan, sample), (channel, scan, sample) or an image."""
     stream, options = file.stream, file.options
     shape, fortran, dtype = _header(stream)
-    if dtype.kind not in "iuf":
+    if dtype.kind not in "iufc":
         held = "Python objects, which are never unpickled" if dtype.hasobject else f"values of type {dtype}"
-        raise InputError(f"holds {held}; save an array of real numbers")
+        raise InputError(f"holds {held}; save an array of numbers")
     if not 1 <= len(shape) <= 4 or min(shape) < 1:
         raise InputError(
             f"has the shape {shape}; save (sample), (channel, sample), (channel, scan, sample) or "
@@ -49,8 +49,10 @@ def read(file: InputFile) -> Interferograms:
     step = _step(options)
 
     # Single precision, unless that would lose digits.
-    floats = np.dtype(np.float32 if dtype.itemsize <= (4 if dtype.kind == "f" else 2) else np.float64)
-    if len(shape) > 1 and not as_scans and (path := path_to_reopen(stream, shape)):
+    floats = np.dtype(np.float32 if dtype.itemsize <= {"f": 4, "c": 8}.get(dtype.kind, 2) else np.float64)
+    if dtype.kind == "c":
+        floats = np.result_type(floats, np.complex64)
+    elif len(shape) > 1 and not as_scans and (path := path_to_reopen(stream, shape)):
         product = Interferograms.from_array(np.broadcast_to(floats.type(0), shape), step)
         leading, rest = product.signal.shape[:-2], product.signal.shape[-2:]
         reader = raw_reader(path, stream.tell(), dtype, rest)

@@ -110,6 +110,23 @@ def scatter(
     return xp.where(scans > 1, error, xp.nan), xp.where(present & (scans > 1), distance, xp.nan)
 
 
+def complex_scatter(
+    values: tuple[Array, Array], average: tuple[Array, Array], weight: Array, element: int, first_bin: int
+) -> tuple[tuple[Array, Array], Array]:
+    """`scatter` for a real and an imaginary part. They are judged as one row, as either may be next to nothing."""
+    xp, bins = array_namespace(weight), average[0].shape[-1]
+    low = min(
+        max(_DRIFT * element - first_bin, 0), bins // 2
+    )  # both parts' drift goes where it is passed over
+
+    def row(real: Array, imaginary: Array) -> Array:
+        return xp.concat([imaginary[..., :low], real, imaginary[..., low:]], axis=-1)
+
+    error, distance = scatter(row(*values), row(*average), weight, element, first_bin - low)
+    other = xp.concat([error[..., :low], error[..., low + bins :]], axis=-1)
+    return (error[..., low : low + bins], other), distance
+
+
 def _distance(energy: Array, present: Array, floor: Array, variance: Array | None) -> Array:
     """From each scan's mean square about the mean, (channel, scan). The default `variance` is the others'."""
     xp, energy = array_namespace(energy), energy * cast(present, energy)

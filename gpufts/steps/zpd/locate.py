@@ -41,7 +41,7 @@ def find(tile: Interferograms, plan: Plan) -> tuple[Interferograms, Array | None
     if not tile.registered:
         found, dark_scans = _measured(tile, plan)
         all_seen = isinstance(found, np.ndarray) and not np.isnan(found).any()
-        found, dark = placed(found, records, np.nan if all_seen else plan.once(_usual_zpd))
+        found, dark = placed(found, records, np.nan if all_seen else plan.once(usual_zpd))
         if dark_scans is not None:
             dark = dark | dark_scans
             records = replace(records, weight=records.weight * cast(~dark_scans, records.weight))
@@ -100,7 +100,7 @@ def _measured(tile: Interferograms, plan: Plan) -> tuple[Array, Array | None]:
     return xp.where(unseen, pooled, found), dark
 
 
-def _usual_zpd(plan: Plan) -> float:
+def usual_zpd(plan: Plan) -> float:
     """That of the records with light, or NaN."""
     if not isinstance(plan.whole, Interferograms):
         return np.nan

@@ -46,6 +46,8 @@ def sample(plan: Plan) -> Interferograms:
 def _on_host(plan: Plan, channels: HostArray) -> Interferograms:
     whole = replace(cast(Interferograms, plan.whole), flags=None, error=None, phase=None)
     some = map_arrays(select(whole, channels), to_host)
+    if some.imaginary is not None:
+        some = replace(some, signal=_along_fringes(some.signal + 1j * some.imaginary), imaginary=None)
     signal, records = some.signal.astype(np.result_type(some.signal, np.float32), copy=False), some.records
     if (missing := ~np.isfinite(signal)).any():
         records = replace(records, weight=records.weight * ~missing.all(axis=-1))
@@ -57,6 +59,12 @@ def _on_host(plan: Plan, channels: HostArray) -> Interferograms:
     return replace(
         some, signal=keep_valid(signal, records) if plan.once(is_ragged) else signal, records=records
     )
+
+
+def _along_fringes(signal: HostArray) -> HostArray:
+    """Complex records along the direction in which each channel swings most, so that neither part is favoured."""
+    steps = np.nan_to_num(np.diff(signal.astype(complex)), posinf=0, neginf=0)
+    return np.real(signal * np.exp(-0.5j * np.angle(np.sum(steps**2, axis=(1, 2), keepdims=True))))
 
 
 def _have_bursts(some: Interferograms) -> HostArray:

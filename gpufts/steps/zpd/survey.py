@@ -13,10 +13,11 @@ from gpufts.model.errors import (
     warn,
 )
 from gpufts.model.options import ZPD_WORDS
-from gpufts.model.products import Interferograms, Records
+from gpufts.model.products import Interferograms, Records, is_complex
 from gpufts.steps.common.geometry import reach, sides
 from gpufts.steps.common.plan import Plan, live
 from gpufts.steps.resample.layout import layout
+from gpufts.steps.zpd.common import common_span
 from gpufts.steps.zpd.file import stated_zpds
 from gpufts.steps.zpd.locate import find
 from gpufts.steps.zpd.sample import sample
@@ -39,6 +40,10 @@ class Extent:
 
 def extent(plan: Plan) -> Extent:
     """The extent of the whole product's records."""
+    if isinstance(plan.whole, Interferograms) and is_complex(plan.whole):
+        span = plan.once(common_span)
+        least, most = sorted((span.before, span.after))
+        return Extent(plan.whole.step, math.ceil(least), math.ceil(most), most, most, double=True)
     if isinstance(plan.whole, Interferograms):
         step, records = plan.whole.step, _surveyed_records(plan)
     else:

@@ -62,7 +62,7 @@ def test_the_step_is_never_guessed(read):
     ("content", "kind", "cause"),
     [
         (saved(np.array([{}] * 20)), InputError, "never unpickled"),
-        (saved(np.ones(20, complex)), InputError, "real numbers"),
+        (saved(np.ones(20, bool)), InputError, "array of numbers"),
         (saved(np.ones((1, 1, 1, 1, 20))), InputError, "shape"),
         (saved(np.ones((0, 20))), InputError, "shape"),
         (saved(np.ones(14)), TooFewSamplesError, "14 samples"),
