@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpufts.analysis import complex_ratios
 from gpufts.analysis.matching import partners, together
 from gpufts.analysis.products import checked, derived, known, rows
 from gpufts.backend.extras import cast, moving_mean
@@ -35,6 +36,8 @@ def ratio(
     if not 0 <= floor < 1:
         raise OptionError(f"the floor is a share of the reference's peak, from 0 to under 1, not {floor!r}")
     top = checked(sample)
+    if complex_ratios.is_wanted(sample, reference, absorbance):
+        return complex_ratios.ratio(sample, reference, lambda size: _has_signal(size, floor))
     quantity = "absorbance" if absorbance else "transmittance"
     if reference is None and not _paired(top) and (stored := _plain_ratio(top)):
         flux, error = _logarithm(stored.flux, stored.error) if absorbance else (stored.flux, stored.error)

@@ -34,6 +34,8 @@ def diagnose(
     """
     ready = ready_for_phase(source, recipe, instrument)
     with about(ready.source):
+        if ready.imaginary is not None:
+            raise InputError("holds complex records, whose phase is not corrected, so it has no diagnostics")
         options: dict[str, Any] = {
             "folded": {"apodization"},
             "keep_imaginary": True,

@@ -11,6 +11,7 @@ from gpufts.analysis.calibration import of_interferograms, of_spectra
 from gpufts.analysis.calibration.response import Layout
 from gpufts.analysis.products import checked, derived
 from gpufts.backend.extras import cast
+from gpufts.model import products
 from gpufts.model.channels import as_image
 from gpufts.model.errors import InputError, OptionError, about, suggestion
 from gpufts.model.products import Interferograms, Observation, Spectra
@@ -89,6 +90,10 @@ def _check_kind(view: object, recipe: Recipe, are_records: bool, others: str) ->
         if not isinstance(view, Spectra | Interferograms):
             way = 'reduce it with until="deglitch"' if isinstance(view, Observation) else "read it first"
             raise InputError(f"expected spectra or interferograms, not {type(view).__name__}; {way}")
+        if products.is_complex(view):
+            raise InputError(
+                "is a complex measurement, which no loads calibrate; divide it by a reference with ratio"
+            )
         if isinstance(view, Interferograms) != are_records:
             own, wanted = ("spectra", "interferograms")[:: 1 if are_records else -1]
             raise InputError(

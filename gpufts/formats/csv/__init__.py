@@ -10,7 +10,7 @@ from gpufts.formats.csv.times import timed_names
 from gpufts.formats.table.headings import label
 from gpufts.model import units
 from gpufts.model.arrays import HostArray, to_host
-from gpufts.model.channels import flat
+from gpufts.model.channels import in_real_channels
 from gpufts.model.errors import OutputError
 from gpufts.model.products import Interferograms, Product, Spectra, on_mirror_grid
 
@@ -19,7 +19,7 @@ _CELLS_AT_ONCE = 2**16
 
 def write(product: Product, path: Path, unit: str) -> None:
     """Write spectra on an axis in `unit`, or interferograms on one in cm."""
-    product = replace(flat(product), channels=timed_names(product))
+    product = in_real_channels(replace(flat(product), channels=timed_names(product)))
     if isinstance(product, Spectra):
         columns = _spectra(product, unit)
     elif isinstance(product, Interferograms):

@@ -16,7 +16,7 @@ from gpufts.formats.jcamp.blocks import Block
 from gpufts.formats.table.headings import distinct
 from gpufts.model import units
 from gpufts.model.arrays import HostArray, to_host
-from gpufts.model.channels import flat
+from gpufts.model.channels import in_real_channels
 from gpufts.model.errors import InputError, OutputError, warn
 from gpufts.model.products import Product, Spectra
 from gpufts.model.version import VERSION
@@ -34,7 +34,7 @@ def write(product: Product, path: Path, unit: str) -> None:
     if not isinstance(product, Spectra):
         raise OutputError("JCAMP-DX takes only spectra; write timelines and interferograms as .fits or .nc")
     with path.open("w", encoding="ascii", newline="\n") as file:
-        file.writelines(f"{line}\n" for line in _lines(flat(product), unit))
+        file.writelines(f"{line}\n" for line in _lines(in_real_channels(product), unit))
 
 
 def _lines(spectra: Spectra, unit: str) -> Iterator[str]:

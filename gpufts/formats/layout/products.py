@@ -108,6 +108,7 @@ def _interferograms(store: Store, images: PerChannel, common: dict[str, Any]) ->
         start=grid.start,
         step=grid.step,
         registered=store.primary.get("REGISTER") is True,
+        imaginary=images.optional("IMAGINARY", signal.shape[1:], unit),
         error=images.optional("ERROR", signal.shape[1:], unit),
         flags=images.flags(signal.shape[1:]),
         phase=images.optional("PHASE", (scans, "bin"), "rad"),
@@ -165,6 +166,7 @@ def _mirrored(product: Interferograms) -> Interferograms:
     return replace(
         product,
         signal=_reversed(product.signal),
+        imaginary=_reversed(product.imaginary),
         error=_reversed(product.error),
         flags=_reversed(product.flags),
         phase=_mapped(product.phase, lambda values, _: -values),

@@ -166,7 +166,13 @@ def _interferograms(product: Interferograms, leading: tuple[str, ...]) -> _Parts
     if on_mirror_grid(product):
         grid["grid"] = "mpd"
     arrays = {
-        **_variables((*leading, "scan", "opd"), product.unit, signal=product.signal, error=product.error),
+        **_variables(
+            (*leading, "scan", "opd"),
+            product.unit,
+            signal=product.signal,
+            imaginary=product.imaginary,
+            error=product.error,
+        ),
         "opd": Variable(("opd",), to_host(product.opd), "cm", grid),
         **_variables((*leading, "scan", "opd"), "", flags=product.flags),
         **_variables((*leading, "scan", "bin"), "rad", phase=product.phase),
