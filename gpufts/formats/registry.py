@@ -43,7 +43,7 @@ FORMATS = (
     Format("npy", rb"\x93NUMPY"),
     Format("csv", suffix=".csv"),
     Format("jcamp", rb"##TITLE|(?is:(?:\xef\xbb\xbf)?\s*(?:##|\$\$)(?:.*##)?\s*JCAMP[-_ ]?DX\s*=)", ".jdx"),
-    Format("neaspec", rb"(?is).*(?:n\0?e\0?a\0?s\0?p\0?e\0?c|R\0?o\0?w\W+C\0?o\0?l)"),
+    Format("neaspec", rb"(?is:.*(?:n\0?e\0?a\0?s\0?p\0?e\0?c|R\0?o\0?w\W+C\0?o\0?l))"),
     Format("text", b""),
 )
 WRITERS = {known.suffix: known for known in FORMATS if known.suffix}

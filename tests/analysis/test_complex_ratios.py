@@ -53,8 +53,8 @@ def test_a_line_scan_over_one_point_from_the_shell(tmp_path, shell):
 @pytest.mark.parametrize("suffix", [".fits", ".nc"])
 def test_files_keep_both_parts_and_the_origin(tmp_path, suffix):
     path = tmp_path / f"a{suffix}"
-    gpufts.write(Interferograms.from_array(SAMPLE, STEP), path)
-    gpufts.write(gpufts.reduce(path, MEAN), path)
+    gpufts.write(Interferograms.from_array(SAMPLE, STEP), raw := path.with_stem("raw"))
+    gpufts.write(gpufts.reduce(raw, MEAN), path)
     assert miss(gpufts.read(path), spectrum, ZPD * STEP) < 1e-4
 
 

@@ -10,7 +10,7 @@ from gpufts.formats.csv.times import timed_names
 from gpufts.formats.table.headings import label
 from gpufts.model import units
 from gpufts.model.arrays import HostArray, to_host
-from gpufts.model.channels import in_real_channels
+from gpufts.model.channels import flat, in_real_channels
 from gpufts.model.errors import OutputError
 from gpufts.model.products import Interferograms, Product, Spectra, on_mirror_grid
 
