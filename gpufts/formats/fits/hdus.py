@@ -15,6 +15,7 @@ from gpufts.formats.common.axes import convert, inconsistent
 from gpufts.formats.common.escapes import escape, unescape
 from gpufts.formats.common.files import damaged, size_of
 from gpufts.formats.common.lazy import path_to_reopen, raw_reader
+from gpufts.formats.fits.units import standard
 from gpufts.formats.layout.store import Shape, numbers, require_columns, require_shape
 from gpufts.model.arrays import Array, HostArray, to_host
 from gpufts.model.arrays.lazy import Reader
@@ -48,8 +49,10 @@ def image_hdu(name: str, array: Array, unit: str = "") -> Hdu:
     data = to_host(array).view()
     data.flags.writeable = False  # or astropy swaps the caller's bytes in place while it writes
     hdu = fits.ImageHDU(data, name=name)
-    if unit:
-        set_card(hdu.header, "BUNIT", unit)
+    if spelled := standard(unit):
+        set_card(hdu.header, "BUNIT", spelled)
+    if spelled != unit:
+        set_card(hdu.header, "UNITTEXT", unit)
     return hdu
 
 
@@ -61,9 +64,11 @@ def table_hdu(name: str, columns: Mapping[str, Array], column_units: Mapping[str
     for key, array in arrays.items():
         rows[key] = array
     hdu = fits.BinTableHDU(rows, name=name, character_as_bytes=True)
-    for key in arrays:
-        if column_units.get(key):
-            hdu.columns[key].unit = column_units[key]
+    for number, key in enumerate(arrays, start=1):
+        if spelled := standard(unit := column_units.get(key, "")):
+            hdu.columns[key].unit = spelled
+        if spelled != unit:
+            set_card(hdu.header, f"TUTXT{number}", unit)
     return hdu
 
 
@@ -108,12 +113,17 @@ class Hdus:
 
     def unit(self, name: str) -> str:
         """The unit that an image is stored in."""
-        return self.text(self.header(name).get("BUNIT"))
+        return self._as_given(self.header(name), "BUNIT", "UNITTEXT")
 
     def column_unit(self, name: str, column: str) -> str:
         """The unit that a table's column is stored in."""
-        stored = {each.name.strip().lower(): each.unit for each in self._by_name[name].columns}
-        return str(stored[column] or "")
+        number = [each.name.strip().lower() for each in self._by_name[name].columns].index(column) + 1
+        return self._as_given(self.header(name), f"TUNIT{number}", f"TUTXT{number}")
+
+    def _as_given(self, header: Any, key: str, text_key: str) -> str:
+        """The user's own spelling, unless someone has changed the standard one since."""
+        stored, given = self.text(header.get(key)), self.text(header.get(text_key))
+        return given if given and standard(given) == stored else stored
 
     def image(self, name: str, shape: Shape, unit: str = "") -> HostArray:
         """An image, scaled, and in `unit` if one is given. In `shape`, a word stands for any length."""

@@ -77,7 +77,9 @@ def _opening(title: object, kind: str) -> Iterator[str]:
 
 
 def _labels(values: dict[str, object]) -> Iterator[str]:
-    return (f"##{key}={escape(str(value), _RESERVED)}" for key, value in values.items() if value is not None)
+    for key, value in values.items():
+        record = "" if value is None else f"##{key}={escape(str(value), _RESERVED)}"
+        yield from (record[start : start + _WIDTH] for start in range(0, len(record), _WIDTH))
 
 
 def _numbers(values: HostArray) -> list[str]:
@@ -111,7 +113,8 @@ def _table(axis: HostArray, flux: HostArray, even: bool) -> Iterator[str]:
     yield "##XYDATA=(X++(Y..Y))"
     # No exponents here: an E is also a digit of the compressed forms.
     digits, first = _DIGITS if flux.dtype == np.float32 else 17, 0
-    for row in _wrapped((_plain(y, digits) for y in flux.astype(float) / factor), _WIDTH - 20):
+    margin = max(20, *(len(_plain(x, 10)) + 1 for x in axis[:2]))
+    for row in _wrapped((_plain(y, digits) for y in flux.astype(float) / factor), _WIDTH - margin):
         yield " ".join([_plain(axis[first], 10), *row])
         first += len(row)
 
@@ -143,8 +146,8 @@ def read(file: InputFile) -> Spectra:
     ours = first.get("ORIGIN", "").startswith("gpufts ")
 
     def text(block: Block, label: str) -> str:
-        value = " ".join(block.get(label, "").splitlines())
-        return unescape(value) if ours else value
+        lines = block.get(label, "").splitlines()
+        return unescape("".join(lines)) if ours else " ".join(lines)
 
     wavenumber = None
     kept: list[tuple[str, HostArray, HostArray]] = []

@@ -133,3 +133,11 @@ def test_a_cut_file_never_reads(tmp_path, products, read_or_refuse):
 def test_only_spectra_are_written(tmp_path, products):
     with pytest.raises(OutputError, match="only spectra"):
         formats.write(products["interferograms"], tmp_path / "a.jdx")
+
+
+def test_long_labels_are_folded_and_read_back(tmp_path):
+    name, path = "long name é " * 20 + "end", tmp_path / "a.jdx"
+    formats.write(replace(spectrum(np.sin(AXIS), instrument="x" * 200), channels=(name,)), path)
+    assert max(map(len, path.read_text().splitlines())) <= 80
+    assert (formats.read(path).channels, formats.read(path).instrument) == ((name,), "x" * 200)
+    assert jcamp.readfile(path)["y"].size == AXIS.size
