@@ -31,6 +31,8 @@ class Format:
         return import_module(f"gpufts.formats.{self.name}")
 
 
+# With some of the first member's name, so that a batch's short look does not take every archive for data.
+_ZIP = rb"(?s:PK\x03\x04.{29})"
 # The first that fits reads the file. Text has no signature of its own, and also reads what `csv` writes.
 FORMATS = (
     Format("agilent", rb"\xd0\xcf\x11\xe0|\0rG\0", vendor=True, groups=True),
@@ -40,6 +42,11 @@ FORMATS = (
     Format("opus", rb"\n\n\xfe\xfe", vendor=True),
     Format("omnic", rb"Spectral Data File", vendor=True),
     Format("npy", rb"\x93NUMPY"),
+    Format("netcdf3", rb"CDF[\1\2]"),
+    Format("matlab", rb"MATLAB [57]\.\d MAT-file"),
+    Format("npz", _ZIP),
+    Format("xlsx", _ZIP),
+    Format("spc", rb"(?s:(?!PK)(?=.{0,31}\0).(?:[KL][\0-\x0f]|M.[\0\xff]))"),
     Format("csv", suffix=".csv"),
     Format("jcamp", rb"##TITLE|(?is:(?:\xef\xbb\xbf)?\s*(?:##|\$\$)(?:.*##)?\s*JCAMP[-_ ]?DX\s*=)", ".jdx"),
     Format("text", b""),
@@ -50,7 +57,7 @@ _FOREIGN = {
     b"\x89PNG": "a PNG image",
     b"\xff\xd8\xff": "a JPEG image",
     b"%PDF": "a PDF document",
-    b"PK\x03\x04": "a zip archive or a spreadsheet",
+    b"PK\x03\x04": "a zip archive, and neither .npz nor .xlsx",
     b"Spectral Exte File": "an OMNIC series",
 }
 
@@ -58,13 +65,10 @@ _FOREIGN = {
 def reader_of(stream: BinaryIO) -> Format:
     """The format of an open file, which is left at its start."""
     head = stream.read(1024)
-    for signature, kind in _FOREIGN.items():
-        if head.startswith(signature):
-            raise InputError(
-                f"is {kind}; give FITS, netCDF, JCAMP-DX, OPUS, .spa, Agilent or .npy data, or columns of numbers"
-            )
-    if head.startswith((b"CDF\1", b"CDF\2", b"CDF\5")):
-        raise InputError("is a netCDF-3 file; save it as netCDF-4 (in xarray, with engine='h5netcdf')")
+    if head.startswith(b"CDF\5"):
+        raise InputError(
+            "is a netCDF file of the kind CDF-5; save it as netCDF-4 (in xarray, with engine='h5netcdf')"
+        )
 
     def fits(known: Format) -> bool:
         if known.signature is None or not re.match(known.signature, head):
@@ -73,6 +77,9 @@ def reader_of(stream: BinaryIO) -> Format:
         return not hasattr(known.package, "recognises") or known.package.recognises(stream)
 
     known = next(filter(fits, FORMATS))
+    for signature, kind in _FOREIGN.items():
+        if head.startswith(signature) and not known.signature:
+            raise InputError(f"is {kind}; give data in a format of docs/formats.md, or columns of numbers")
     stream.seek(0)
     return known
 

@@ -13,7 +13,6 @@ from gpufts.formats.fits.hdus import BLOCK, Hdu, image_hdu, open_hdus, set_card,
 from gpufts.formats.layout.products import read_product
 from gpufts.formats.layout.variables import Keys, Layout, Table, layout_of
 from gpufts.model.arrays.lazy import pieces
-from gpufts.model.errors import InputError
 from gpufts.model.products import Product
 
 _COMMENTS = {
@@ -28,13 +27,13 @@ _COMMENTS = {
 
 
 def read(file: InputFile) -> Product:
-    """The product in a FITS file, written by us or by anyone who follows the layout."""
+    """The product in a FITS file, in our layout or as plain images and tables."""
     with open_hdus(file.stream) as hdus:
         if "PRODUCT" not in hdus.primary:
-            raise InputError(
-                "is a FITS file of another kind (its header has no PRODUCT); "
-                "convert it to the layout of docs/formats.md"
-            )
+            from gpufts.formats.fits import plain  # with the text reader, which our own files do not need
+            from gpufts.formats.named import read_arrays
+
+            return read_arrays(file, list(plain.arrays(hdus.all)), "rows")
         return read_product(hdus)
 
 

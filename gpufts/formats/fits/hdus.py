@@ -87,6 +87,22 @@ def _is_plain(codes: HostArray) -> bool:
     return codes.size > 2**16 and not ((codes > ord("z")) | ((codes < ord("0")) & (codes != 0))).any()
 
 
+def decoder(header: Any) -> Callable[[HostArray], HostArray]:
+    """What applies an image's BSCALE, BZERO and BLANK."""
+    scale, zero, blank = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
+
+    def decoded(stored: HostArray) -> HostArray:
+        if (scale, zero, blank) == (1, 0, None):
+            return stored
+        # astropy would scale 16-bit data in single precision, and lose the fringes on a large offset.
+        data = stored.astype(float) * scale + zero
+        if blank is not None and stored.dtype.kind != "f":
+            data[stored == blank] = np.nan
+        return data
+
+    return decoded
+
+
 class Hdus:
     """An open FITS file, as a `Store`. Names of extensions and of columns may have any letter case."""
 
@@ -144,19 +160,8 @@ class Hdus:
         return lambda start, stop: decoded(read(start, stop))
 
     def _decoder(self, name: str, unit: str) -> Callable[[HostArray], HostArray]:
-        header, stored_unit = self.header(name), self.unit(name)
-        scale, zero, blank = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
-
-        def decoded(stored: HostArray) -> HostArray:
-            data = stored
-            # astropy would scale 16-bit data in single precision, and lose the fringes on a large offset.
-            if (scale, zero, blank) != (1, 0, None):
-                data = stored.astype(float) * scale + zero
-                if blank is not None and stored.dtype.kind != "f":
-                    data[stored == blank] = np.nan
-            return convert(data, stored_unit, unit, name)
-
-        return decoded
+        scaled, stored_unit = decoder(self.header(name)), self.unit(name)
+        return lambda stored: convert(scaled(stored), stored_unit, unit, name)
 
     def table(self, name: str, required: tuple[str, ...], wanted: Mapping[str, str]) -> dict[str, HostArray]:
         """A table's columns by lower-case name. Those in `wanted` are numbers, in the unit given there."""

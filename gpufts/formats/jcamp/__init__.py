@@ -12,6 +12,7 @@ from gpufts.formats.common.escapes import escape, unescape
 from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.csv import spectral_axis
 from gpufts.formats.jcamp import blocks as jcamp_blocks
+from gpufts.formats.jcamp import interferograms as jcamp_interferograms
 from gpufts.formats.jcamp.blocks import Block
 from gpufts.formats.table.headings import distinct
 from gpufts.model import units
@@ -135,13 +136,18 @@ def _wrapped(words: Iterable[str], width: int) -> Iterator[list[str]]:
     yield row
 
 
-def read(file: InputFile) -> Spectra:
-    """The spectra in a file's blocks that share the first one's axis and unit."""
-    blocks = [block for block in jcamp_blocks.parse(file.stream) if "XYDATA" in block or "XYPOINTS" in block]
+def read(file: InputFile) -> Product:
+    """The spectra in a file's blocks that share the first one's axis and unit, or else its interferograms."""
+    blocks = list(map(jcamp_blocks.as_xy, jcamp_blocks.parse(file.stream)))
+    blocks = [block for block in blocks if "XYDATA" in block or "XYPOINTS" in block]
     if not blocks:
         raise InputError(
             "is a JCAMP-DX file with no XYDATA or XYPOINTS; export a whole spectrum, not peaks or NTUPLES"
         )
+    records = [block for block in blocks if jcamp_interferograms.is_interferogram(block)]
+    blocks = [block for block in blocks if not jcamp_interferograms.is_interferogram(block)]
+    if records and (file.to_reduce or not blocks):
+        return jcamp_interferograms.read(file, records)
     first = blocks[0]
     ours = first.get("ORIGIN", "").startswith("gpufts ")
 
@@ -187,7 +193,7 @@ def _spectrum(block: Block) -> tuple[HostArray, HostArray, HostArray]:
     """The ascending wavenumbers, the values and their errors."""
     kind, stated = block.get("DATATYPE", ""), block.get("XUNITS", "")
     unit = _axis_unit(stated)
-    if unit is None or re.search("NMR|MASS|INTERFEROGRAM", kind, re.I):
+    if unit is None or re.search("NMR|MASS", kind, re.I):
         raise InputError(
             f"holds {kind or 'data'!r} on an axis in {stated!r}; export an optical spectrum in 1/CM, "
             "MICROMETERS or NANOMETERS"

@@ -88,6 +88,18 @@ def points(block: Block) -> tuple[HostArray, HostArray]:
     return x, y * number(block, "YFACTOR", 1.0)
 
 
+def as_xy(block: Block) -> Block:
+    """A block whose table of retardations and amplitudes, if it has one, goes by the labels of X and Y."""
+    if "RADATA" not in block:
+        return block
+    labels = {"RUNITS": "XUNITS", "AUNITS": "YUNITS", "RFACTOR": "XFACTOR", "AFACTOR": "YFACTOR"}
+    labels |= {"FIRSTR": "FIRSTX", "LASTR": "LASTX"}
+    form, _, table = block["RADATA"].partition("\n")
+    form = form.upper().replace("R", "X").replace("A", "Y")
+    renamed = {new: block[old] for old, new in labels.items() if old in block}
+    return block | renamed | {"XYDATA": f"{form}\n{table}", "DATATYPE": "INTERFEROGRAM"}
+
+
 def errors(block: Block, count: int) -> HostArray:
     """The errors under our own label, or NaN."""
     if not block.get("$ERRORS", "").startswith("(E..E)"):

@@ -159,9 +159,9 @@ def test_an_inconsistent_file_is_refused(tmp_path, kind, hdus, cards, cause):
         outsider(tmp_path, kind, *hdus, **cards)
 
 
-def test_a_plain_image_is_refused(tmp_path):
+def test_a_plain_image_that_is_too_small_is_refused(tmp_path):
     fits.writeto(tmp_path / "a.fits", np.eye(3))
-    with pytest.raises(InputError, match="no PRODUCT"):
+    with pytest.raises(InputError, match="no array of 15"):
         formats.read(tmp_path / "a.fits")
 
 

@@ -1,0 +1,105 @@
+"""Galactic (GRAMS) SPC files, with the old or the new header, after Galactic's description of the format."""
+
+import math
+import struct
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpufts.formats.common import axes
+from gpufts.formats.common.files import damaged
+from gpufts.formats.common.inputs import InputFile
+from gpufts.formats.named import Named, read_arrays
+from gpufts.model import units
+from gpufts.model.arrays import HostArray
+from gpufts.model.errors import InputError
+from gpufts.model.products import Product, Spectra
+
+_SHORT, _MULTIPLE, _OWN_AXES, _AXIS = 0x01, 0x04, 0x40, 0x80
+_FLOATS, _SUBHEADER = -128, 32
+_LENGTHS = {2: "um", 3: "nm", 27: "cm", 28: "m", 29: "mm"}
+_SPECTRAL = {1: "cm-1", 2: "um", 3: "nm", 6: "Hz", 8: "MHz", 26: "GHz"}
+_X_INTERFEROGRAM, _Y_INTERFEROGRAM = 255, 1
+_QUANTITIES = {2: "absorbance", 3: "kubelka-munk", 128: "transmittance", 129: "reflectance"}
+_Y_UNITS = {4: "counts", 5: "V", 7: "mA", 9: "mV", 11: "%"}
+
+
+@dataclass(frozen=True)
+class _Traces:
+    x: HostArray
+    y: HostArray  # (subfile, point)
+    x_type: int
+    y_type: int
+
+
+def read(file: InputFile) -> Product:
+    """Interferograms or spectra, with a channel for each subfile."""
+    try:
+        traces = _traces(file.stream.read())
+    except (struct.error, ValueError, OverflowError):
+        raise damaged("its SPC headers claim more than it holds") from None
+    x, y, unit = traces.x, traces.y, _Y_UNITS.get(traces.y_type, "")
+    if (
+        traces.y_type == _Y_INTERFEROGRAM
+        or traces.x_type == _X_INTERFEROGRAM
+        or traces.x_type not in _SPECTRAL
+    ):
+        if traces.y_type != _Y_INTERFEROGRAM and traces.x_type not in (0, 22, _X_INTERFEROGRAM, *_LENGTHS):
+            raise InputError(
+                f"has an SPC axis of type {traces.x_type}; export an interferogram or a spectrum"
+            )
+        length = _LENGTHS.get(traces.x_type)
+        axis = Named.of("opd", x, length) if length else Named.of("index", np.arange(x.size))
+        return read_arrays(file, [replace(Named.of("signal", y, unit), axis=(1, axis))], "rows")
+    with np.errstate(all="ignore"):
+        wavenumber = units.to_wavenumber(x, _SPECTRAL[traces.x_type])
+    order = slice(None, None, -1 if wavenumber[0] > wavenumber[-1] else 1)
+    if axes.first_disorder(wavenumber[order]) is not None:
+        raise InputError("its axis repeats or turns back; export it with one point for each bin")
+    quantity = _QUANTITIES.get(traces.y_type)
+    return Spectra(
+        wavenumber=wavenumber[order].copy(),
+        flux=y[:, order].copy(),
+        error=np.full(y.shape, np.nan),
+        channels=tuple(str(number + 1) for number in range(len(y))),
+        unit=unit,
+        metadata={"quantity": quantity} if quantity else {},
+    )
+
+
+def _traces(content: bytes) -> _Traces:
+    flags, old, order = content[0], content[1:2] == b"M", ">" if content[1:2] == b"L" else "<"
+    if old:
+        exponent, points, first, last, x_type, y_type = struct.unpack_from("<hfffBB", content, 2)
+        points, place = int(points), 224
+        # The old header does not count its subfiles.
+        count, rest = divmod(len(content) - place, _SUBHEADER + max(points, 0) * (2 if flags & _SHORT else 4))
+        if rest and flags & _MULTIPLE:
+            raise ValueError
+    else:
+        exponent, points, first, last, count, x_type, y_type = struct.unpack_from(
+            f"{order}bIddIBB", content, 3
+        )
+        place = 512
+    if flags & _OWN_AXES:
+        raise InputError("is an SPC file in which each trace has its own axis; export them on one axis")
+    count = count if flags & _MULTIPLE else 1
+    if min(points, count) < 1 or count * (_SUBHEADER + 2 * points) > len(content):
+        raise ValueError
+    if not math.isfinite(last - first):
+        raise damaged("its axis is not finite")
+    x, y = np.linspace(first, last, points), np.empty((count, points))
+    if flags & _AXIS:
+        x = np.frombuffer(content, f"{order}f4", points, place).astype(float)
+        place += 4 * points
+    for row in y:
+        own = struct.unpack_from("b", content, place + 1)[0] if flags & _MULTIPLE else exponent
+        floats = _FLOATS in (own, exponent)
+        kind = "f4" if floats else "i2" if flags & _SHORT else "i4"
+        stored = np.frombuffer(content, order + kind, points, place + _SUBHEADER)
+        place += _SUBHEADER + stored.nbytes
+        if old and kind == "i4":  # the high word comes first
+            stored = stored.view("<u2").reshape(-1, 2)[:, ::-1].copy().view("<i4")[:, 0]
+        with np.errstate(all="ignore"):
+            row[:] = stored if floats else stored * 2.0 ** (own - 8 * stored.itemsize)
+    return _Traces(x, y, x_type, y_type)

@@ -1,0 +1,155 @@
+import struct
+
+import h5py
+import numpy as np
+import openpyxl
+import pytest
+from astropy.io import fits
+from astropy.table import Table
+from scipy.io import netcdf_file, savemat
+
+import gpufts
+from gpufts.model.errors import InputError
+
+OPD = (np.arange(128) - 64) * 0.025
+COUNTS = np.rint(1e4 * np.exp(-((OPD / 0.6) ** 2)) * np.cos(38 * OPD))
+
+
+def read(path, **options):
+    return gpufts.read(path, {"input": options})
+
+
+def npz(path, **arrays):
+    with path.open("wb") as file:
+        np.savez_compressed(file, **arrays)
+
+
+def mat(path, **arrays):
+    savemat(path, {"run": arrays}, appendmat=False, do_compression=True)
+
+
+def mat73(path, **arrays):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, values in arrays.items():
+            file.create_dataset(name, data=np.atleast_2d(values).T).attrs["MATLAB_class"] = np.bytes_(
+                "double"
+            )
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+
+
+def images(path, **arrays):
+    fits.HDUList([fits.PrimaryHDU(), *(fits.ImageHDU(v, name=k) for k, v in arrays.items())]).writeto(path)
+
+
+def table(path, **arrays):
+    Table(arrays).write(path, format="fits")
+
+
+def xlsx(path, sheets=1, **arrays):
+    book = openpyxl.Workbook()
+    for number in range(sheets):
+        sheet = book.create_sheet(f"run{number}")
+        for row in (["A title"], [], list(arrays), *zip(*arrays.values(), strict=True)):
+            sheet.append([None, *row])
+    book.save(path)
+
+
+def spc(rows, old=False, x_type=255, y_type=1):
+    head = struct.pack("<BcBbIddIBB", 4, b"K", 4, 0, 128, 4000, 400, len(rows), x_type, y_type).ljust(
+        512, b"\0"
+    )
+    if old:
+        head = struct.pack("<BchfffBB", 4, b"M", 0, 128, 4000, 400, x_type, y_type).ljust(224, b"\0")
+    for exponent, row in enumerate(rows, start=16):
+        whole = [int(value * 2 ** (32 - exponent)) for value in row]
+        head += struct.pack("<xb30x", exponent)
+        head += b"".join(
+            struct.pack("<hH", *divmod(n, 65536)) if old else struct.pack("<i", n) for n in whole
+        )
+    return head
+
+
+def assert_found(found, signal=COUNTS):
+    np.testing.assert_array_equal(np.squeeze(found.signal), signal)
+    assert found.step == pytest.approx(0.0025, rel=1e-12)
+
+
+@pytest.mark.parametrize("save", [npz, mat, mat73, images, table, xlsx])
+def test_vectors_are_a_table(tmp_path, save, read_or_refuse):
+    save(path := tmp_path / "a", opd_mm=OPD, signal=COUNTS, signal_err=np.ones(128))
+    assert_found(found := read(path))
+    assert (found.error == 1).all()
+    assert read_or_refuse(path.read_bytes()[:-100]) is None
+
+
+@pytest.mark.parametrize("save", [npz, mat, mat73, images])
+@pytest.mark.parametrize("records", [3, 70])
+def test_a_matrix_lies_along_its_axis(tmp_path, save, records):
+    matrix = np.outer(np.arange(1, records + 1), COUNTS)
+    save(tmp_path / "a", x=OPD, data=matrix.T, other=np.ones(50))
+    with pytest.raises(InputError, match=r"input\.signal"):
+        read(tmp_path / "a", opd="x", unit="mm")
+    assert_found(read(tmp_path / "a", opd="x", unit="mm", signal="data"), matrix)
+
+
+def test_an_unknown_orientation_is_refused(tmp_path):
+    mat(tmp_path / "a", data=np.outer(COUNTS, np.ones(20)))
+    with pytest.raises(InputError, match=r"input\.columns"):
+        read(tmp_path / "a", step="25um")
+    assert read(tmp_path / "a", step="25um", columns="scans").signal.shape == (1, 20, 128)
+
+
+def test_a_sheet_must_be_chosen(tmp_path):
+    xlsx(tmp_path / "a", 2, opd_mm=OPD, a=-COUNTS, b=COUNTS)
+    with pytest.raises(InputError, match="several sheets"):
+        read(tmp_path / "a")
+    assert_found(read(tmp_path / "a", signal="run1!b"))
+
+
+def test_objects_are_not_unpickled(tmp_path):
+    npz(tmp_path / "a", y=COUNTS, notes=np.array([{}]))
+    with pytest.warns(gpufts.DataWarning, match="never unpickled"):
+        assert_found(read(tmp_path / "a", step="25um"))
+
+
+@pytest.mark.parametrize("shape", [(), (2, 3)])
+def test_a_scaled_fits_image_with_its_own_axis(tmp_path, shape):
+    hdu, n = fits.PrimaryHDU(np.multiply.outer(COUNTS, np.ones(shape)).astype("i2")), len(shape) + 1
+    hdu.header.update({"BSCALE": 0.5, "BZERO": 7, f"CDELT{n}": 25.0, f"CUNIT{n}": "um", "BUNIT": "V"})
+    hdu.writeto(tmp_path / "a")
+    assert_found(found := read(tmp_path / "a"), np.broadcast_to(COUNTS / 2 + 7, (*shape, 128)))
+    assert (found.unit, found.image) == ("V", shape or None)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_netcdf3_with_a_missing_value(tmp_path, version, read_or_refuse):
+    with netcdf_file(tmp_path / "a", "w", version=version) as file:
+        file.createDimension("opd", None)
+        opd, signal = file.createVariable("opd", "d", ("opd",)), file.createVariable("signal", "i", ("opd",))
+        opd[:], opd.units = OPD, "mm"
+        signal[:], signal._FillValue = np.where(OPD[9] == OPD, -99999, COUNTS), np.int32(-99999)
+    assert_found(read(tmp_path / "a"), np.where(OPD[9] == OPD, np.nan, COUNTS))
+    assert read_or_refuse((tmp_path / "a").read_bytes()[:-9]) is None
+
+
+@pytest.mark.parametrize("old", [False, True])
+def test_spc(tmp_path, old, read_or_refuse):
+    rows = np.stack([COUNTS + 0.25, -COUNTS])
+    (tmp_path / "a").write_bytes(spc(rows, old))
+    assert_found(read(tmp_path / "a", step="25um"), rows)
+    assert read_or_refuse(spc(rows, old)[:-9], {"input": {"step": 1}}) is None
+    found = read_or_refuse(spc(rows, old, 1, 2))
+    np.testing.assert_array_equal(found.flux, rows[:, ::-1])
+    assert (found.wavenumber[0], found.metadata["quantity"]) == (400, "absorbance")
+
+
+@pytest.mark.parametrize(("x", "y", "unit"), [("R", "A", "MICROMETERS"), ("X", "Y", "POINTS")])
+def test_a_jcamp_interferogram(tmp_path, x, y, unit):
+    (tmp_path / "a").write_text(
+        f"##TITLE=12 May\n##JCAMP-DX=4.24\n##DATA TYPE=INFRARED INTERFEROGRAM\n##{x}UNITS={unit}\n"
+        f"##{y}FACTOR=0.5\n##FIRST{x}=0\n##LAST{x}=3175\n##NPOINTS=128\n##{x}{y}DATA=({x}++({y}..{y}))\n"
+        + "".join(f"{25 * n} {2 * value:.0f}\n" for n, value in enumerate(COUNTS))
+        + "##END=\n"
+    )
+    assert_found(read(tmp_path / "a", **({"step": "25um"} if x == "X" else {})))
