@@ -42,7 +42,7 @@ def _image(hdu: Hdu) -> HostArray:
 
 def _axis(header: Any, shape: tuple[int, ...]) -> tuple[int, Named] | None:
     """The one linear axis that is an OPD, a mirror's position or spectral. A bare length is an OPD."""
-    typed, bare = [], []
+    typed, bare = list[tuple[int, Named]](), list[tuple[int, Named]]()
     for number, length in enumerate(shape[::-1], start=1):
         kind, unit = (str(header.get(f"{key}{number}", "")).strip() for key in ("CTYPE", "CUNIT"))
         scaled = header.get(f"CDELT{number}", 0) * header.get(f"PC{number}_{number}", 1)

@@ -17,14 +17,15 @@ from gpufts.formats.named.archives import parsing, require_unpackable
 from gpufts.model.arrays import HostArray
 from gpufts.model.products import Product
 
-_HEADER, _COMPRESSED, _DEEPEST = 128, 15, 8
+_HEADER, _HDF5 = 128, 512  # where the variables begin
+_COMPRESSED, _DEEPEST = 15, 8
 _NUMERIC = (b"double", b"single", b"int", b"uint")
 
 
 def read(file: InputFile) -> Product:
     """The product in the numeric variables, and in the fields of structs."""
     with parsing(".mat"):
-        if file.stream.read(_HEADER).startswith(b"MATLAB 7.3"):
+        if file.stream.read(_HDF5 + 4)[_HDF5:] == b"\x89HDF":  # early ones call themselves 7.0
             with h5py.File(file.stream, "r") as root:
                 return read_arrays(file, list(_datasets(root)), "columns")
         _check_sizes(file.stream)

@@ -104,7 +104,7 @@ def read_arrays(file: InputFile, found: Sequence[Named], habit: Habit) -> Produc
             raise OptionError(f"input.signal must name complex arrays, among {_listed(signals)}")
         names = headings.distinct([each.heading.name for each in signals])
         errors = _errors(others, first, options)
-        error = errors.values().reshape(1, -1) if errors and len(signals) == 1 else None
+        error: HostArray | None = errors.values().reshape(1, -1) if errors and len(signals) == 1 else None
         return replace(_stack(values, error, fitting, options, first), channels=names)
 
     along = _sample_dimension(first, fitting, options, habit)
@@ -225,7 +225,7 @@ def _stack(
             key in ("time", "fringes") or not any(each.is_called(wanted) for each in vectors)
         ):
             raise OptionError(
-                f"input.{key}: {wanted!r} is no axis that {signal.name!r} can take; name a vector of its OPDs in input.opd"
+                f"input.{key}: {wanted!r} is no axis that {signal.name!r} can take; name its OPDs in input.opd"
             )
     if options.error and error is None:
         raise OptionError(f"input.error names no array of the shape of {signal.name!r}; name one that has it")
