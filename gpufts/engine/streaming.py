@@ -38,7 +38,7 @@ def reduce_to_file(
     large file is spread. `memory` bounds the results too, and defaults to half of what is free.
     """
     formats.check_output(output, _paths(source))
-    check_not_raw(os.fspath(output), list(map(os.fspath, _paths(source))))
+    check_not_raw(os.fspath(output), [os.fspath(each) for each in _paths(source)])
     with reduced(source, output, recipe, **options) as product:
         formats.write(product, output, unit=unit)
         return product.quality

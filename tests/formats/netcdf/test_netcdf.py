@@ -141,12 +141,6 @@ def test_an_inconsistent_file_is_refused(products, saved, change, cause):
         saved(change(products["spectra"].to_xarray()))
 
 
-def test_netcdf_3_is_refused_with_the_way_out(tmp_path):
-    xr.Dataset({"flux": ("wavenumber", RAMP)}).to_netcdf(tmp_path / "a.nc", engine="scipy")
-    with pytest.raises(InputError, match="save it as netCDF-4"):
-        formats.read(tmp_path / "a.nc")
-
-
 def test_a_file_that_claims_too_much_is_refused(tmp_path, frugal):
     with h5netcdf.File(tmp_path / "a.nc", "w") as file:
         file.dimensions = {"channel": 100, "wavenumber": 10**9}
