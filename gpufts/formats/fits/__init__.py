@@ -1,18 +1,17 @@
 """Our own FITS files, which hold any product whole. docs/formats.md gives the layout."""
 
-import io
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
 
 import numpy as np
-from astropy.io import fits
 
 from gpufts.formats.common import axes
 from gpufts.formats.common.inputs import InputFile
-from gpufts.formats.fits.hdus import BLOCK, Hdu, image_hdu, open_hdus, set_card, table_hdu
+from gpufts.formats.fits.hdus import open_hdus
+from gpufts.formats.fits.writing import Card, unit_cards, write_image, write_primary, write_table
 from gpufts.formats.layout.products import read_product
-from gpufts.formats.layout.variables import Keys, Layout, Table, layout_of
-from gpufts.model.arrays.lazy import pieces
+from gpufts.formats.layout.variables import Keys, Layout, Table, Variable, layout_of
+from gpufts.model.arrays import HostArray
 from gpufts.model.products import Product
 
 _COMMENTS = {
@@ -39,52 +38,36 @@ def read(file: InputFile) -> Product:
 
 def write(product: Product, path: Path, unit: str) -> None:
     """Write any product. Its axes are in cm, cm⁻¹ and s, whatever `unit` is."""
-    layout, primary = layout_of(product), fits.PrimaryHDU()
+    layout = layout_of(product)
     grid = _spectral_grid(layout)
-    # By DISPAXIS, specutils knows a file that it can read through its WCS.
-    _set_cards(primary, layout.keys | {"escaped": True} | ({"dispaxis": 1} if grid else {}))
     with path.open("wb") as file:
-        file.write(primary.header.tostring().encode("ascii"))
+        # By DISPAXIS, specutils knows a file that it can read through its WCS.
+        write_primary(file, _cards(layout.keys | {"escaped": True} | ({"dispaxis": 1} if grid else {})))
         for name, array in layout.arrays.items():
-            # Only its shape and its type count here: the values may be in a file, or too many to copy.
-            hdu = image_hdu(
-                name.upper(), np.broadcast_to(array.values.dtype.type(0), array.values.shape), array.unit
-            )
-            _set_cards(hdu, array.keys)
-            if grid and name not in ("wavenumber", "flags"):
-                _add_wcs(hdu.header, grid, array.dimensions)
-                hdu.header.setdefault("BUNIT", "")  # or specutils cannot read the errors of a ratio
-            _write_image(file, hdu.header, array.values)
+            write_image(file, name.upper(), array.values, _description(name, array, grid))
         # CHANNELS ends the file, so one that is cut between extensions never reads.
         for name in list(layout.tables):
             if name == "channels":
-                provenance = np.frombuffer(layout.provenance.encode("ascii"), np.uint8)
-                _write_image(file, image_hdu("PROVENANCE", provenance).header, provenance)
-            _write_table(file, _table(name, layout.tables.pop(name), product))
+                write_image(file, "PROVENANCE", np.frombuffer(layout.provenance.encode("ascii"), np.uint8))
+            table = layout.tables.pop(name)
+            units = {"channel": "", "scan": ""} | {key: column.unit for key, column in table.items()}
+            write_table(file, name.upper(), _columns(name, table, product), units)
 
 
-def _write_image(file: BinaryIO, header: Any, values: Any) -> None:
-    file.write(header.tostring().encode("ascii"))
-    stored = np.dtype(fits.BITPIX2DTYPE[header["BITPIX"]]).newbyteorder(">")
-    for _, piece in pieces(values):
-        if header.get("BZERO"):  # integers of the other signedness, which wrap round
-            piece = piece - piece.dtype.type(header["BZERO"])
-        file.write(np.ascontiguousarray(piece, stored).data)
-    file.write(bytes(-file.tell() % BLOCK))
+def _cards(keys: Keys) -> list[Card]:
+    return [(key.upper(), value, _COMMENTS.get(key, "")) for key, value in keys.items()]
 
 
-def _write_table(file: BinaryIO, hdu: Hdu) -> None:
-    """astropy writes only whole files, so the table is cut out of one."""
-    fits.HDUList([fits.PrimaryHDU(), hdu]).writeto(buffer := io.BytesIO())
-    file.write(buffer.getbuffer()[BLOCK:])
+def _description(name: str, array: Variable, grid: axes.Grid | None) -> list[Card]:
+    cards = [*unit_cards(array.unit, "BUNIT", "UNITTEXT"), *_cards(array.keys)]
+    if grid and name not in ("wavenumber", "flags"):
+        cards += _wcs(grid, array.dimensions)
+        if cards[0][0] != "BUNIT":
+            cards.append(("BUNIT", ""))  # or specutils cannot read the errors of a ratio
+    return cards
 
 
-def _set_cards(hdu: Hdu, keys: Keys) -> None:
-    for key, value in keys.items():
-        set_card(hdu.header, key.upper(), value, _COMMENTS.get(key, ""))
-
-
-def _table(name: str, table: Table, product: Product) -> Hdu:
+def _columns(name: str, table: Table, product: Product) -> dict[str, HostArray]:
     """With a row for each pixel of an image, and in RECORDS for each channel and scan."""
     columns, channels = {key: column.values for key, column in table.items()}, len(product.channels)
     if name == "channels" and product.image:
@@ -96,7 +79,7 @@ def _table(name: str, table: Table, product: Product) -> Hdu:
             "scan": np.tile(np.arange(scans, dtype=np.int32), channels),
             **{key: values.ravel() for key, values in columns.items()},
         }
-    return table_hdu(name.upper(), columns, {key: column.unit for key, column in table.items()})
+    return columns
 
 
 def _spectral_grid(layout: Layout) -> axes.Grid | None:
@@ -108,12 +91,12 @@ def _spectral_grid(layout: Layout) -> axes.Grid | None:
     return grid if grid.even else None
 
 
-def _add_wcs(header: Any, grid: axes.Grid, dimensions: tuple[str, ...]) -> None:
+def _wcs(grid: axes.Grid, dimensions: tuple[str, ...]) -> Iterator[Card]:
     """A linear axis of wavenumbers. The other axes count from 0."""
     described = [("WAVN", grid.start, grid.step), *((name.upper(), 0.0, 1.0) for name in dimensions[-2::-1])]
     for axis, (kind, start, step) in enumerate(described, start=1):
-        set_card(header, f"CTYPE{axis}", kind)
-        set_card(header, f"CRPIX{axis}", 1.0, "the first pixel")
-        set_card(header, f"CRVAL{axis}", start, "its coordinate")
-        set_card(header, f"CDELT{axis}", step, "the step")
-    set_card(header, "CUNIT1", "cm-1")
+        yield f"CTYPE{axis}", kind
+        yield f"CRPIX{axis}", 1.0, "the first pixel"
+        yield f"CRVAL{axis}", start, "its coordinate"
+        yield f"CDELT{axis}", step, "the step"
+    yield "CUNIT1", "cm-1"

@@ -12,77 +12,23 @@ from astropy.io import fits
 from astropy.utils.exceptions import AstropyWarning
 
 from gpufts.formats.common.axes import convert, inconsistent
-from gpufts.formats.common.escapes import escape, unescape
+from gpufts.formats.common.escapes import unescape
 from gpufts.formats.common.files import damaged, size_of
 from gpufts.formats.common.lazy import path_to_reopen, raw_reader
 from gpufts.formats.fits.units import standard
 from gpufts.formats.layout.store import Shape, numbers, require_columns, require_shape
-from gpufts.model.arrays import Array, HostArray, to_host
+from gpufts.model.arrays import HostArray
 from gpufts.model.arrays.lazy import Reader
 from gpufts.model.errors import DataWarning, Error
 
 Hdu: TypeAlias = Any
 
-BLOCK, _CARD = 2880, 80
+BLOCK, CARD = 2880, 80
 _MOST_INDICES = 999  # of axes and of columns, by the standard
 _SIZE_CARD = re.compile(rb"(BITPIX|NAXIS\d*|PCOUNT|GCOUNT|TFIELDS) *= *([-+]?\d+) *(?:/|$)")
-_NOT_ASCII = r"[^ -~]"
-# In a card, astropy also gives a meaning to quotes, to a final & and to "word: number".
-_NOT_IN_CARD = rf"{_NOT_ASCII}|['&]|:(?= )"
 
 
-def set_card(header: Any, key: str, value: str | float | bool, comment: str = "") -> None:
-    """Add a card that reads back exactly."""
-    if isinstance(value, float):
-        # Left to itself, astropy cuts a number to 20 characters.
-        header.append(fits.Card.fromstring(f"{key:8}= {repr(float(value)).upper():>20} / {comment}"))
-    elif isinstance(value, str):
-        header[key] = escape(value, _NOT_IN_CARD)
-        if len(header.cards[key].image) > _CARD:
-            header["LONGSTRN"] = "OGIP 1.0"
-    else:
-        header[key] = (value, comment)
-
-
-def image_hdu(name: str, array: Array, unit: str = "") -> Hdu:
-    """An image extension, from an array of any library."""
-    data = to_host(array).view()
-    data.flags.writeable = False  # or astropy swaps the caller's bytes in place while it writes
-    hdu = fits.ImageHDU(data, name=name)
-    if spelled := standard(unit):
-        set_card(hdu.header, "BUNIT", spelled)
-    if spelled != unit:
-        set_card(hdu.header, "UNITTEXT", unit)
-    return hdu
-
-
-def table_hdu(name: str, columns: Mapping[str, Array], column_units: Mapping[str, str]) -> Hdu:
-    """A binary table, from columns of one length."""
-    arrays = {key: _storable(to_host(column)) for key, column in columns.items()}
-    layout = [(key, array.dtype, array.shape[1:]) for key, array in arrays.items()]
-    rows = np.empty(len(next(iter(arrays.values()))), layout)
-    for key, array in arrays.items():
-        rows[key] = array
-    hdu = fits.BinTableHDU(rows, name=name, character_as_bytes=True)
-    for number, key in enumerate(arrays, start=1):
-        if spelled := standard(unit := column_units.get(key, "")):
-            hdu.columns[key].unit = spelled
-        if spelled != unit:
-            set_card(hdu.header, f"TUTXT{number}", unit)
-    return hdu
-
-
-def _storable(column: HostArray) -> HostArray:
-    if column.dtype.kind in "OSU":
-        if column.dtype.kind == "U" and _is_plain(codes := np.ascontiguousarray(column).view(np.uint32)):
-            return codes.astype(np.uint8).view(f"S{column.itemsize // 4}")
-        words, places = np.unique(column.astype(str), return_inverse=True)
-        return np.array([escape(word, _NOT_ASCII) for word in words.tolist()], dtype="S")[places]
-    # FITS has no signed byte, and astropy would store one as a boolean.
-    return column.astype(np.int16) if column.dtype == np.int8 else column
-
-
-def _is_plain(codes: HostArray) -> bool:
+def is_plain(codes: HostArray) -> bool:
     """Whether a column's characters need no escape: a cube has millions of rows, too many to look at in turn."""
     return codes.size > 2**16 and not ((codes > ord("z")) | ((codes < ord("0")) & (codes != 0))).any()
 
@@ -171,7 +117,7 @@ class Hdus:
             key, values = column.name.strip().lower(), np.asarray(hdu.data.field(number))
             if key in wanted:
                 values = numbers(values, column.unit or "", wanted[key], key, name)
-            if values.dtype.kind == "S" and _is_plain(codes := np.ascontiguousarray(values).view(np.uint8)):
+            if values.dtype.kind == "S" and is_plain(codes := np.ascontiguousarray(values).view(np.uint8)):
                 values = codes.astype(np.uint32).view(f"U{values.itemsize}")
             elif values.dtype.kind in "SU":
                 words, places = np.unique(values, return_inverse=True)
@@ -240,8 +186,8 @@ def _check_sizes(stream: BinaryIO) -> None:
 def _size_cards(stream: BinaryIO) -> dict[str, int]:
     cards: dict[str, int] = {}
     while len(block := stream.read(BLOCK)) == BLOCK:
-        for start in range(0, BLOCK, _CARD):
-            card = block[start : start + _CARD]
+        for start in range(0, BLOCK, CARD):
+            card = block[start : start + CARD]
             if card.startswith(b"END     "):
                 return cards
             if match := _SIZE_CARD.match(card):
