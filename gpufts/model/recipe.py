@@ -39,27 +39,27 @@ class Recipe:
 
     def __init__(self, source: RecipeLike = None, /) -> None:
         if isinstance(source, Recipe):
-            stated = source._stated
-        elif isinstance(source, str | os.PathLike):
-            with about(source):
-                stated = _check(read_toml(Path(source)))
+            vars(self).update(vars(source))
         else:
-            stated = _check({} if source is None else source)
-        self._stated: dict[str, dict[str, Any]] = stated
-        for name, section in SECTIONS.items():
-            setattr(self, name, section(**stated.get(name, {})))
+            self._state(_stated_in(source))
+
+    def _state(self, checked: dict[str, dict[str, Any]]) -> None:
+        self._stated = checked
+        vars(self).update(_UNSTATED, **{name: SECTIONS[name](**values) for name, values in checked.items()})
 
     def updated(self, *layers: RecipeLike) -> "Recipe":
         """This recipe with the stated keys of each layer on top, in order."""
         merged = self.to_dict()
         for layer in layers:
-            for name, values in Recipe(layer)._stated.items():
+            for name, values in _stated_in(layer).items():
                 section = merged.setdefault(name, {})
                 # Two ways to say one thing: the later layer's way must win.
                 if "zero_fill" in values:
                     section.pop("pad_to", None)
                 section.update(values)
-        return Recipe(merged)
+        recipe = object.__new__(Recipe)
+        recipe._state(merged)  # a key is checked once, where it is stated
+        return recipe
 
     def to_dict(self, *, full: bool = False) -> dict[str, dict[str, Any]]:
         """The stated keys as plain data; with `full`, every key that has a value."""
@@ -92,6 +92,16 @@ class Recipe:
 
 
 SECTIONS: dict[str, type[Table]] = dict(Recipe.__annotations__)
+_UNSTATED = {name: section() for name, section in SECTIONS.items()}
+
+
+def _stated_in(source: RecipeLike) -> dict[str, dict[str, Any]]:
+    if isinstance(source, Recipe):
+        return source._stated
+    if isinstance(source, str | os.PathLike):
+        with about(source):
+            return _check(read_toml(Path(source)))
+    return {} if source is None else _check(source)
 
 
 def _check(sections: object) -> dict[str, dict[str, Any]]:

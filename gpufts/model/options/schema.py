@@ -4,7 +4,7 @@ import math
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
@@ -39,13 +39,13 @@ class Key:
     description: str
     parse: Callable[[Any], Any] | None
 
-    @property
+    @cached_property
     def choices(self) -> tuple[str, ...]:
         """The words that the key takes, if it takes only words."""
         kinds = (self.type, *get_args(self.type))
         return next((get_args(kind) for kind in kinds if get_origin(kind) is Literal), ())
 
-    @property
+    @cached_property
     def takes_text(self) -> bool:
         """Whether a string is a value in its own right, rather than perhaps a quoted number."""
         return str in (self.type, *get_args(self.type))

@@ -172,7 +172,8 @@ def _settled(product: Product, recipe: RecipeLike, instrument: Instrument | None
     reading = product.recipe.to_dict().get("input", {})
     if isinstance(product, Observation) and layers.input.laser:
         reading["laser"] = layers.input.laser
-    stated = Recipe(layers.to_dict() | {"input": reading})
+    merged = layers.to_dict()
+    stated = layers if merged.get("input", {}) == reading else Recipe(merged | {"input": reading})
     mirror = isinstance(product, Observation) and not product.recipe.input.laser
     settled = (_MIRROR_DEFAULTS if mirror else _OTHER_DEFAULTS).updated(stated)
     if settled.apodization.when == "pre" and settled.transform.side == "auto":
