@@ -1,6 +1,5 @@
 """The check `vendor_agreement`: our spectrum by a file's own settings, against the one that its vendor stored."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from gpufts.model.arrays import HostArray, beside, to_host
 from gpufts.model.channels import P, changed, flat, loaded, picked, select
-from gpufts.model.errors import DataWarning, Error
+from gpufts.model.errors import Error, holding
 from gpufts.model.limits import MAX_FFT_LENGTH
 from gpufts.model.products import Interferograms, Product, Spectra
 from gpufts.model.quality import Check
@@ -80,7 +79,7 @@ def _compared(
         return []
 
     def again(recipe: Recipe) -> Product:
-        with warnings.catch_warnings(action="ignore", category=DataWarning):  # they are the first run's
+        with holding([]):  # they are the first run's
             return reduce(changed(loaded(picked(bare(flat(raw)), numbers)), recipe=recipe))
 
     ours = ours or again(raw.recipe)

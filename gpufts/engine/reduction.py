@@ -67,7 +67,10 @@ class Reduction:
         """Read the inputs, join them, and take them through the pipeline."""
         pipeline.check_name(self.until)
         inputs = gather(source, self.recipe, self.instrument)
-        product = self._reduced([bare(each) for each in inputs])
+        return self.finished(self._reduced([bare(each) for each in inputs]), inputs)
+
+    def finished(self, product: Product, inputs: Sequence[Product]) -> Product:
+        """What the last step gave, with all that is said of the whole, in the inputs' layout."""
         own = Reduction(Runner("numpy", self.runner.precision, 1, self.runner.memory), _NO_OPTIONS)
         product = with_agreement(
             product,
@@ -89,7 +92,7 @@ class Reduction:
         product = flat(inputs[0]) if len(inputs) == 1 else self._joined(inputs, last)
         if len(inputs) == 1 or last not in product.steps:
             with about(product.source):
-                outline = self._plan(product)
+                outline = self.plan(product)
                 if last not in (names := pipeline.pending(outline, last)):
                     raise OptionError(f"this input is already past the {last} step")
                 product = self._through(outline, names)
@@ -100,22 +103,22 @@ class Reduction:
         last, ready = min(last, pipeline.JOINED_AFTER, key=list(pipeline.PIPELINE).index), []
         for product in map(flat, inputs):
             with about(product.source):
-                outline = self._plan(product)
+                outline = self.plan(product)
                 names = pipeline.pending(outline, last)
                 ready.append(
                     self._through(outline, names if last == self.until else pipeline.trimmed(names, outline))
                 )
-        return merge(ready, self._plan(ready[0]).recipe.transform.max_opd)
+        return merge(ready, self.plan(ready[0]).recipe.transform.max_opd)
 
     def _through(self, outline: Plan, names: list[str]) -> Product:
         """Plan and run each pass in turn."""
         product = outline.whole
         for some in pipeline.passes(names, outline):
             reference = phase_reference(outline.recipe) if "phase" in some else None
-            product = self.runner.run(self._plan(product, some, reference))
+            product = self.runner.run(self.plan(product, some, reference))
         return product
 
-    def _plan(self, product: Product, names: Sequence[str] = (), reference: Product | None = None) -> Plan:
+    def plan(self, product: Product, names: Sequence[str] = (), reference: Product | None = None) -> Plan:
         """Without steps it is an outline, which settles the recipe and the instrument."""
         folded = pipeline.folded(names)
         return Plan(

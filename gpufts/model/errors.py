@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
+_HELD_FOR_ALL: dict[object, list[str]] = {}
 
 
 class Error(Exception):
@@ -61,7 +63,27 @@ def warn(message: str, kind: type[DataWarning] = DataWarning) -> None:
     """Tell the user what was left out or assumed."""
     if (notes := _NOTES.get()) is not None and message not in notes:
         notes.append(message)
-    warnings.warn(message, kind, stacklevel=2)
+    held = [each for each in (*tuple(_HELD_FOR_ALL.values()), _HELD.get()) if each is not None]
+    if held:
+        held[-1].append(message)
+    else:
+        warnings.warn(message, kind, stacklevel=2)
+
+
+@contextmanager
+def holding(held: list[str], *, shared: bool = False) -> Iterator[list[str]]:
+    """Put this thread's warnings in a list instead. With `shared`, also those of threads that hold none themselves.
+
+    Unlike `catch_warnings`, several threads can use it at once.
+    """
+    token, key = _HELD.set(held), object()
+    if shared:
+        _HELD_FOR_ALL[key] = held
+    try:
+        yield held
+    finally:
+        _HELD_FOR_ALL.pop(key, None)
+        _HELD.reset(token)
 
 
 @contextmanager

@@ -7,9 +7,11 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gpufts.engine.batches.tasks import Result, Task, perform
+from gpufts.engine.batches import flow
+from gpufts.engine.batches.tasks import Result, Task
 from gpufts.engine.streaming import free_memory
 from gpufts.model.errors import BackendError, warn
 from gpufts.model.version import VERSION
@@ -17,10 +19,11 @@ from gpufts.model.version import VERSION
 if TYPE_CHECKING:
     from distributed import Client
 
-_AHEAD = 2  # tasks handed out for each worker, so that none waits for its next
+_AHEAD = 2  # bundles handed out for each worker, so that none waits for its next
+_TURNS = 8  # the bundles that each worker should still get, so that all end together
 _POLL_SECONDS, _PATIENCE_SECONDS = 1, 15
 _KILLED = "killed its worker each time it was tried; it may need more memory, so reduce it alone to see"
-# A measurement has all of its worker's threads and memory, and the warnings caught meanwhile are its own.
+# A bundle has all of its worker's threads and memory, and the warnings caught meanwhile are its own.
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -39,8 +42,8 @@ def on_cluster(
     from distributed import KilledWorker, wait
 
     waiting, suspects = deque(tasks), deque[Task]()
-    running: dict[Any, Task] = {}
-    alone, staffed = False, time.monotonic()
+    running: dict[Any, list[Task]] = {}
+    alone, staffed, budget = False, time.monotonic(), memory or free_memory() // 2
     try:
         while waiting or running or suspects:
             if not (waiting or running):
@@ -52,27 +55,30 @@ def on_cluster(
             elif time.monotonic() - staffed > _PATIENCE_SECONDS:
                 warn("the cluster has no workers; waiting for one to join")
             while waiting and len(running) < _AHEAD * max(1, hosts.total()):
-                task = waiting.popleft()
-                starting(task)
-                arguments = (task, threads, memory, hosts, VERSION)
-                running[client.submit(_on_worker, *arguments, pure=False)] = task
+                most = min(flow.MOST_FILES, len(waiting) // (_TURNS * max(1, hosts.total())))
+                bundle = flow.next_bundle(waiting, (), budget, most).tasks
+                for task in bundle:
+                    starting(task)
+                arguments = (bundle, threads, memory, hosts, VERSION)
+                running[client.submit(_on_worker, *arguments, pure=False)] = bundle
             with client.as_current(), suppress(TimeoutError, CancelledError):
                 wait(list(running), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
             for future in [future for future in running if future.done()]:
-                task = running.pop(future)
+                bundle = running.pop(future)
                 try:
-                    result = future.result()
+                    results = future.result()
                 except KilledWorker:
                     if not alone:
-                        suspects.append(task)
+                        suspects.extend(bundle)
                         continue
-                    result = Result(_KILLED)
+                    results = [Result(_KILLED)]
                 except (CancelledError, OSError):
                     raise _lost() from None
                 except Exception as error:
-                    result = Result(f"a worker could not run it ({error!r}); install gpufts {VERSION} there")
+                    cause = f"a worker could not run it ({error!r}); install gpufts {VERSION} there"
+                    results = [Result(cause)] * len(bundle)
                 future.release()
-                yield task, result
+                yield from zip(bundle, results, strict=True)
     finally:
         for future in running:
             future.release()
@@ -98,13 +104,13 @@ def _lost() -> BackendError:
 
 
 def _on_worker(
-    task: Task, threads: int | None, memory: int | None, hosts: dict[str, int], version: str
-) -> Result:
-    """Perform a task with this worker's share of its machine."""
+    tasks: list[Task], threads: int | None, memory: int | None, hosts: dict[str, int], version: str
+) -> list[Result]:
+    """Perform some tasks with this worker's share of its machine."""
     from distributed import get_worker
 
     if version != VERSION:
-        return Result(f"a worker has gpufts {VERSION}; install {version} there")
+        return [Result(f"a worker has gpufts {VERSION}; install {version} there")] * len(tasks)
     worker = get_worker()
     neighbours = hosts.get(_host(worker.address), 1)
     cores = min(worker.state.nthreads, max(1, (os.cpu_count() or 1) // neighbours))
@@ -112,4 +118,12 @@ def _on_worker(
         share = (memory or free_memory() // 2) // neighbours
         if limit := worker.memory_manager.memory_limit:
             share = min(share, limit // 2)  # Dask pauses a worker that comes near its limit
-        return perform(task, min(threads or cores, cores), share)
+        results: dict[Path, Result] = {}
+        flow.perform(
+            tasks,
+            min(threads or cores, cores),
+            share,
+            lambda task: None,
+            lambda task, result: results.update({task.source: result}),
+        )
+        return [results[task.source] for task in tasks]

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from gpufts.engine.batches import dispatch, journal, ownership, summary
+from gpufts.engine.batches import dispatch, flow, journal, ownership, summary
 from gpufts.engine.batches.planning import Batch
 from gpufts.engine.batches.summary import Row
-from gpufts.engine.batches.tasks import Result, Settings, Task, output_stamp, perform
+from gpufts.engine.batches.tasks import Result, Settings, Task, output_stamp
 from gpufts.engine.batches.walking import is_file
 from gpufts.engine.tiles.runner import Runner
 from gpufts.formats.common.files import PathLike
@@ -73,24 +73,24 @@ def run(
     # The cluster stops first, so that no worker is writing when the folder is tidied.
     with ExitStack() as outer, cluster as client:
         books = _Books(planned, outer.enter_context(journal.opened(planned.folder)))
+
+        def finish(task: Task, result: Result) -> None:
+            on_row(books.finish(task, result), len(books.to_do))
+
         try:
             books.write_summary()
-            for task, result in _results(books, client, threads, memory):
-                on_row(books.finish(task, result), len(books.to_do))
+            if client is not None and len(books.fingerprints) > 1:
+                for task, result in dispatch.on_cluster(books.to_do, client, threads, memory, books.start):
+                    finish(task, result)
+            else:  # with a client, the one measurement is spread over the cluster
+                try:
+                    flow.perform(books.to_do, threads, memory, books.start, finish, books.suspects, client)
+                finally:
+                    for task in books.to_do:
+                        books.withdraw(task)
         finally:
             books.write_summary()
     return list(books.rows.values())
-
-
-def _results(
-    books: "_Books", client: "Client | None", threads: int | None, memory: int | None
-) -> Iterator[tuple[Task, Result]]:
-    if client is not None and len(books.fingerprints) > 1:
-        yield from dispatch.on_cluster(books.to_do, client, threads, memory, books.start)
-        return
-    for task in books.to_do:  # with a client, the one measurement is spread over the cluster
-        books.start(task)
-        yield task, perform(task, threads, memory, client)
 
 
 class _Books:
@@ -116,6 +116,7 @@ class _Books:
         pending = (task for task in tasks.values() if self.rows[task.source].outcome == "pending")
         # An input that killed the whole process goes last next time, so it holds up no other.
         self.to_do = sorted(pending, key=lambda task: record[self._name(task)].attempts)
+        self.suspects = {task.source for task in self.to_do if record[self._name(task)].attempts}
 
     def _name(self, task: Task) -> str:
         return task.output.relative_to(self.folder).as_posix()
@@ -138,21 +139,28 @@ class _Books:
     def finish(self, task: Task, result: Result) -> Row:
         facts = (result.message, result.failed_checks, result.seconds)
         row = Row(self.rows[task.source].input, "failed", *facts)
-        name, (stamp, claimant) = self._name(task), self.before.pop(task.source)
         if result.stamp:
+            del self.before[task.source]
+            name = self._name(task)
             source, fingerprint = str(task.source), self.fingerprints[task.source]
             self.journal.add(
                 journal.Entry(name, 0, source, fingerprint, result.stamp, *facts, output_stamp(task.source))
             )
             row = replace(row, outcome="done", output=task.output)
-        elif output_stamp(task.output) == stamp:  # it wrote nothing, so it has no claim to what comes there
-            self.journal.add(msgspec.structs.replace(self.journal[name], claimant=claimant))
-            if is_file(task.output):
-                row = replace(row, message=f"{row.message} | {task.output.name} is from an earlier run")
+        elif self.withdraw(task) and is_file(task.output):
+            row = replace(row, message=f"{row.message} | {task.output.name} is from an earlier run")
         self.rows[task.source] = row
         if time.monotonic() - self.summarised > _SUMMARY_SECONDS:
             self.write_summary()
         return row
+
+    def withdraw(self, task: Task) -> bool:
+        """Whether a task that was started wrote nothing. Then it has no claim to what comes there."""
+        stamp, claimant = self.before.pop(task.source, (None, ""))
+        if stamp is None or output_stamp(task.output) != stamp:
+            return False
+        self.journal.add(msgspec.structs.replace(self.journal[self._name(task)], claimant=claimant))
+        return True
 
     def write_summary(self) -> None:
         summary.write(self.rows.values(), self.folder)

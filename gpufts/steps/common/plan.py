@@ -75,7 +75,7 @@ class Plan:
         return {name: getattr(self, name) for name in names}
 
     def once(self, function: Callable[["Plan"], T]) -> T:
-        """`function(plan)`, computed on first use."""
+        """`function(plan)`, computed on first use. If it gives an array, the first axis is the channels of `whole`."""
         return self._remember(function, lambda: function(self))
 
     def constant(
@@ -101,7 +101,7 @@ class Plan:
 
     def per_channel(self, tile: Product, dtype: Any, values: HostArray) -> Array:
         """Like `sent`, the tile's rows of an array whose first axis is the channels of `whole`."""
-        first = self.once(_live_numbers)[tile.channels[0]]
+        first = self._remember(_live_numbers, lambda: _live_numbers(self))[tile.channels[0]]
         return self.sent(tile.data, dtype, values, self.once(_live))[first : first + len(tile.channels), ...]
 
     def _remember(self, key: Any, compute: Callable[[], T]) -> T:

@@ -1,5 +1,6 @@
 import csv
 import os
+import re
 import shutil
 import socket
 from pathlib import Path
@@ -8,9 +9,11 @@ import numpy as np
 import pytest
 
 import gpufts
-from gpufts.engine import streaming
+from gpufts import formats
 from gpufts.engine.batches import journal, tasks
+from gpufts.model.errors import holding
 from gpufts.simulate import simulate
+from tests.engine.test_together import unlike_measurements
 from tests.formats.agilent.test_agilent import SIGNAL, document, pixels
 from tests.formats.hcss.test_telemetry import files as timelines
 
@@ -101,17 +104,19 @@ def test_only_what_changed_is_redone(shell, monkeypatch):
 
 def test_ctrl_c_leaves_a_summary_and_the_rest_can_follow(shell, monkeypatch):
     band("raw/a"), band("raw/b"), band("raw/c")
-    reduce_to_file = streaming.reduce_to_file
+    write = formats.write
 
-    def interrupted(source, *arguments, **options):
-        if source.name == "b":
+    def interrupted(product, path, **options):
+        if path.name == "b.fits":
             raise KeyboardInterrupt
-        return reduce_to_file(source, *arguments, **options)
+        return write(product, path, **options)
 
-    monkeypatch.setattr(streaming, "reduce_to_file", interrupted)
-    assert (shell.run(BATCH)[0], list(outcomes().values())) == (130, ["done", "pending", "pending"])
-    assert (shell.run(BATCH)[0], list(outcomes().values())) == (130, ["done", "pending", "done"])
-    monkeypatch.setattr(streaming, "reduce_to_file", reduce_to_file)
+    monkeypatch.setattr(formats, "write", interrupted)
+    assert shell.run(BATCH, "--threads", "1")[0] == 130
+    assert list(outcomes().values()) == ["done", "pending", "pending"]
+    assert [shell.run(BATCH)[0] for _ in range(2)] == [130, 130]
+    assert list(outcomes().values()) == ["done", "pending", "done"]
+    monkeypatch.setattr(formats, "write", write)
     assert "Reduced 1 measurement " in shell.succeeds(BATCH)
 
 
@@ -185,3 +190,34 @@ def test_two_batches_cannot_share_a_folder(shell):
     band("raw/a")
     with journal.opened(Path("out")):
         assert "another batch" in shell.refuses(BATCH)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_files_that_go_together_keep_what_is_their_own(shell, threads):
+    Path("raw").mkdir()
+    for number, product in enumerate(unlike_measurements()):
+        gpufts.write(product, f"raw/{number}.fits")
+    Path("raw/1b.fits").write_bytes(b"SIMPLE  =")
+    for row in gpufts.batch("raw", "out", threads=threads):
+        if row.outcome == "failed":
+            with pytest.raises(gpufts.Error, match=re.escape(row.message[:20])), holding([], shared=True):
+                gpufts.reduce(row.input)
+            continue
+        with holding([], shared=True) as warnings:
+            alone = gpufts.reduce(row.input)
+        found = gpufts.read(row.output)
+        assert set(filter(None, row.message.split(" | "))) == {f"warning: {each}" for each in warnings}
+        assert set(row.failed_checks) == set(alone.quality.metric[~alone.quality.passed])
+        assert found.metadata == alone.metadata
+        np.testing.assert_allclose(found.flux, alone.flux, atol=1e-5 * np.abs(alone.flux).max())
+
+
+def test_files_that_were_only_read_claim_nothing(shell, monkeypatch):
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    band("raw/a"), band("raw/b")
+    with monkeypatch.context() as patch:
+        patch.setattr(formats, "write", interrupted)
+        assert shell.run(BATCH)[0] == 130
+    assert not any(entry.claimant for entry in journal.entries_in(Path("out")).values())

@@ -24,9 +24,9 @@ LOOPBACK = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
 KILLER = """
 import os
 from gpufts.engine import streaming
-def deadly(path, *more, real=streaming.reduce_to_file, **options):
-    return os._exit(1) if path.name == "03.fits" else real(path, *more, **options)
-streaming.reduce_to_file = deadly
+def deadly(source, path, *more, real=streaming.reduced, **options):
+    return os._exit(1) if path.name == "03.fits.fits" else real(source, path, *more, **options)
+streaming.reduced = deadly
 """
 
 
