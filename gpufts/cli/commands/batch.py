@@ -30,6 +30,10 @@ def batch(
     running: options.Running,
     others: options.Cluster,
     suffix: Annotated[str, options.option("--format", "SUFFIX", "fits, nc, csv or jdx.")] = "fits",
+    stack: Annotated[
+        str | None,
+        options.option("--stack", "FILE", "Also write all the spectra to one file of this name in DIR."),
+    ] = None,
     report: Annotated[
         str | None,
         options.option(
@@ -55,7 +59,7 @@ def batch(
         inputs.common, instrument, backend, running.precision, writing.keep_scans, writing.until, unit, report
     )
     recipes = dict(zip(inputs.paths, inputs.recipes, strict=True))
-    planned = planning.Batch.planned(paths, output, suffix, settings, recipes)
+    planned = planning.Batch.planned(paths, output, suffix, settings, recipes, stack)
 
     reduced: list[Row] = []
     with display(backend) as shown:
@@ -78,6 +82,8 @@ def batch(
         _show_failure(row)
     console.echo(_account(rows, reduced, time.perf_counter() - started))
     console.echo(f"Wrote {Path(output, summary.NAME)}")
+    if planned.stack and planned.stack.is_file():
+        console.echo(f"The stack is {Path(output, planned.stack.name)}")
     if failed or (writing.strict and any(row.failed_checks for row in rows)):
         raise typer.Exit(FAILED)
 

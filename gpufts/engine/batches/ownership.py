@@ -1,11 +1,13 @@
 """Whose the files are that a task would replace. A task may replace only what its own input gave."""
 
+import os
 from pathlib import Path
 
-from gpufts.engine.batches.journal import Entry
+from gpufts.engine.batches.journal import Entry, entries_in
 from gpufts.engine.batches.tasks import Task, output_stamp
 from gpufts.engine.batches.walking import is_file
-from gpufts.engine.overwriting import is_result
+from gpufts.engine.overwriting import check_not_raw, is_result
+from gpufts.model.errors import OutputError
 
 _PAGE_HEAD = 1024  # bytes, within which every report has this:
 _PAGE_MARK = b"style-src 'unsafe-inline'; img-src data: blob:"
@@ -26,6 +28,19 @@ def clash(task: Task, entry: Entry, is_current: bool) -> str:
     if task.page and task.page in present and not _is_report(task.page):
         return _foreign(task.page)
     return ""
+
+
+def check_stack(path: Path, root: Path) -> None:
+    """Refuse to replace anything but the stack of the inputs in `root`."""
+    if not is_file(path):
+        return
+    entry = entries_in(path.parent).get(path.name) or Entry(path.name)
+    owner = entry.source if entry.stamp == output_stamp(path) else entry.claimant or entry.source
+    if not (owner or is_result(str(path))):
+        raise OutputError(_foreign(path))
+    if owner and os.path.realpath(owner) != os.path.realpath(root):
+        raise OutputError(f"{path} is the result of {owner}; delete it, or give the stack another name")
+    check_not_raw(str(path), ())
 
 
 def _foreign(path: Path) -> str:

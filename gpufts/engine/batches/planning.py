@@ -10,13 +10,13 @@ from typing import Self
 import msgspec
 
 from gpufts import formats
-from gpufts.engine.batches import journal, summary
+from gpufts.engine.batches import journal, ownership, summary
 from gpufts.engine.batches.grouping import Measurement, group
 from gpufts.engine.batches.tasks import Settings, Task
 from gpufts.engine.batches.walking import absolute, is_file, is_folder, walk
-from gpufts.formats.common.files import PathLike, opened
+from gpufts.formats.common.files import PathLike, naming, opened
 from gpufts.formats.common.stated import stated_keys
-from gpufts.formats.registry import WRITERS, Format, reader_of
+from gpufts.formats.registry import WRITERS, Format, reader_of, writer_of
 from gpufts.model import units
 from gpufts.model.errors import Error, InputError, OptionError, OutputError, suggestion
 from gpufts.model.options import ZPD_WORDS
@@ -36,6 +36,7 @@ class Batch:
     measurements: list[Measurement]
     settings: Settings
     recipes: Mapping[Path, Recipe]  # of the inputs that have their own
+    stack: Path | None = None  # where the one product of them all goes
 
     @classmethod
     def planned(
@@ -45,6 +46,7 @@ class Batch:
         suffix: str,
         settings: Settings,
         recipes: Mapping[str, Recipe] | None = None,
+        stack: PathLike | None = None,
     ) -> Self:
         """Find the measurements. What would fail for all of them is refused here, before anything is written."""
         suffix, settings, folder = _checked_suffix(suffix), _checked(settings), absolute(output)
@@ -65,11 +67,18 @@ class Batch:
                 "--fringes: a file of fringes belongs to one recording; "
                 "name one column for all, or name each input file and repeat the option for each, in order"
             )
+        tops = [absolute(each) if is_folder(each) else absolute(each).parent for each in inputs]
+        root, place = (
+            Path(os.path.commonpath(tops)),
+            None if stack is None else _place(stack, folder, settings),
+        )
         if is_folder(folder):
             formats.check_destination(folder / summary.NAME, [*data, *auxiliary])
             summary.check_ours(folder)
-        tops = [absolute(each) if is_folder(each) else absolute(each).parent for each in inputs]
-        return cls(folder, Path(os.path.commonpath(tops)), suffix, measurements, settings, own)
+            if place:
+                formats.check_destination(place, [*data, *auxiliary])
+                ownership.check_stack(place, root)
+        return cls(folder, root, suffix, measurements, settings, own, place)
 
     def files(self, measurement: Measurement) -> list[Path]:
         """Every file that a measurement's output depends on."""
@@ -83,6 +92,7 @@ class Batch:
         places = [self.folder / each.main.path.relative_to(self.root) for each in data]
         reserved = {
             self.folder / summary.NAME,
+            *filter(None, [self.stack]),
             *(parent for place in places for parent in place.parents),
             *(path for each in self.measurements for path in self.files(each)),
         }
@@ -116,7 +126,8 @@ def _without_results(inputs: Sequence[PathLike], folder: Path) -> list[PathLike]
     made = {folder, folder / summary.NAME}
     for entry in journal.entries_in(folder).values():
         source = Path(os.path.realpath(entry.source or entry.claimant))
-        if (entry.source or entry.claimant) and named.intersection((source, *source.parents)):
+        is_stack = is_folder(source) and any(source in each.parents for each in named)
+        if (entry.source or entry.claimant) and (is_stack or named.intersection((source, *source.parents))):
             made.add(folder / entry.name)
     real = set(map(os.path.realpath, made))
 
@@ -125,6 +136,22 @@ def _without_results(inputs: Sequence[PathLike], folder: Path) -> list[PathLike]
         return path in real or (is_page and any(path[:n] in real for n, c in enumerate(path) if c == "."))
 
     return [each for each in inputs if not is_result(os.path.realpath(each))]
+
+
+def _place(stack: PathLike, folder: Path, settings: Settings) -> Path:
+    """The stack is kept in the output folder, whose journal protects it."""
+    given = Path(stack)
+    is_inside = len(given.parts) == 1 or absolute(given).parent == folder
+    if not is_inside or given.name.casefold() == summary.NAME or given.name.startswith("."):
+        raise OptionError(
+            f"--stack: it goes in the output folder beside {summary.NAME}, so give a name such as all.csv, "
+            f"not {os.fspath(stack)!r}"
+        )
+    if settings.until not in (None, "transform"):
+        raise OptionError("--stack joins spectra, so leave out --until")
+    with naming(stack):
+        writer_of(given)
+    return folder / given.name
 
 
 def _checked_suffix(suffix: str) -> str:

@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from gpufts.engine.batches import dispatch, flow, journal, ownership, summary
+from gpufts import formats
+from gpufts.engine.batches import dispatch, flow, journal, ownership, stacking, summary
 from gpufts.engine.batches.planning import Batch
 from gpufts.engine.batches.summary import Row
 from gpufts.engine.batches.tasks import Result, Settings, Task, output_stamp
 from gpufts.engine.batches.walking import is_file
 from gpufts.engine.tiles.runner import Runner
 from gpufts.formats.common.files import PathLike
-from gpufts.model.errors import OptionError
+from gpufts.model.errors import OptionError, listed, warn
 from gpufts.model.instrument import InstrumentLike, load_instrument
 from gpufts.model.recipe import Recipe, RecipeLike
 
@@ -34,6 +35,7 @@ def batch(
     recipe: RecipeLike = None,
     *,
     format: str = "fits",
+    stack: PathLike | None = None,
     instrument: InstrumentLike | None = None,
     client: "Client | None" = None,
     threads: int | None = None,
@@ -43,6 +45,7 @@ def batch(
     """Reduce each measurement in some files and folders into the folder `output`, unless it is there already.
 
     format: the outputs' suffix: "fits", "nc", "csv" or "jdx".
+    stack: the name, such as "all.csv", of one more file in `output`, with the spectra of all inputs as its channels.
     threads: for each worker.
     memory: for each machine, whose workers share it.
     client: of a Dask cluster whose workers see the same files. Without one, this process does the work.
@@ -59,7 +62,8 @@ def batch(
         Recipe(recipe), None if instrument is None else load_instrument(instrument), **options
     )
     budget = Runner.checked(settings.backend, settings.precision, threads, memory).memory
-    return run(Batch.planned(paths, output, format, settings), nullcontext(client), threads, budget)
+    planned = Batch.planned(paths, output, format, settings, stack=stack)
+    return run(planned, nullcontext(client), threads, budget)
 
 
 def run(
@@ -88,6 +92,8 @@ def run(
                 finally:
                     for task in books.to_do:
                         books.withdraw(task)
+            if planned.stack:
+                books.write_stack(planned.stack, planned.root, planned.settings.unit)
         finally:
             books.write_summary()
     return list(books.rows.values())
@@ -161,6 +167,27 @@ class _Books:
             return False
         self.journal.add(msgspec.structs.replace(self.journal[self._name(task)], claimant=claimant))
         return True
+
+    def write_stack(self, path: Path, root: Path, unit: str) -> None:
+        """Join the outputs of this run and of earlier ones."""
+        done = {
+            source.relative_to(root).as_posix(): row.output for source, row in self.rows.items() if row.output
+        }
+        product, left_out = stacking.stacked(done)
+        for name, reason in left_out.items():
+            row = self.rows[root / name]
+            notes = filter(None, (row.message, f"warning: not in {path.name}, as {reason}"))
+            self.rows[root / name] = replace(row, message=" | ".join(notes))
+        if left_out:
+            warn(f"{path}: leaves out {listed(list(left_out))}; {summary.NAME} says why")
+        if product is None:
+            warn(
+                f"{path}: is {'from an earlier run' if is_file(path) else 'not written'}, as no spectra can be stacked"
+            )
+            return
+        self.journal.start(path.name, root)
+        formats.write(product, path, unit=unit)
+        self.journal.add(journal.Entry(path.name, source=str(root), stamp=output_stamp(path)))
 
     def write_summary(self) -> None:
         summary.write(self.rows.values(), self.folder)
