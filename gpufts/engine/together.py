@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from gpufts.backend import devices
 from gpufts.engine.agreement import bare
 from gpufts.engine.reduction import Reduction, phase_reference
 from gpufts.engine.tiles.precision import ITEMSIZES
@@ -161,9 +162,11 @@ def _reduced(
     if len(members) < 2:
         return
     try:
-        with holding([], shared=True) as unattributed:
+        with holding([]) as of_all:
+            devices.choose(reduction.runner.backend)
+        with holding([], shared=True) as said:
             plan = _JointPlan(members)
-            if unattributed or _sizes(plan) != _sizes(members[0].plan):
+            if _sizes(plan) != _sizes(members[0].plan):
                 return
             result = reduction.runner._in_tiles(plan)  # without the notices, which are for each member
     except _UnlikeError as answers:
@@ -171,7 +174,9 @@ def _reduced(
     except Exception:
         return
     else:
-        if not unattributed and all(each.per_channel or each is _PLACE_OF_OWN for each in result.checks):
+        if set(said) <= set(of_all) and all(c.per_channel or c is _PLACE_OF_OWN for c in result.checks):
+            for member in members:
+                member.warnings[:0] = of_all
             yield list(_parted(reduction, result, members))
         return
     for part in parts if len(parts) > 1 else ():

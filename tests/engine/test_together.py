@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import gpufts
+from gpufts.backend import devices
 from gpufts.engine.reduction import Reduction
 from gpufts.engine.tiles.runner import Runner
 from gpufts.engine.together import together
 from gpufts.model.channels import arrays_of
-from gpufts.model.errors import holding
+from gpufts.model.errors import holding, warn
 
 
 def measurement(seed, zpd=None, width=6.0, height=1.0, noise=1e-3, square=0.0, scans=2, samples=1024):
@@ -102,3 +103,12 @@ def test_a_group_is_bounded_by_memory():
     products = [measurement(0)] * 12
     assert [len(group) for group in assert_as_alone(products)] == [12]
     assert 2 <= max(map(len, assert_as_alone(products, memory=2**21))) <= 4
+
+
+def test_each_is_told_that_there_is_no_gpu(monkeypatch):
+    def on_the_cpu(*_):
+        warn("running on the CPU")
+        return devices.Backend()
+
+    monkeypatch.setattr(devices, "choose", on_the_cpu)
+    assert assert_as_alone([measurement(0)] * 2) == [[0, 1]]
