@@ -16,6 +16,7 @@ from gpufts.engine.sources import Source, gather
 from gpufts.engine.tiles.runner import Runner
 from gpufts.engine.together import together
 from gpufts.formats.common.timelines import Timeline, join
+from gpufts.model.arrays import to_host
 from gpufts.model.errors import Error, OutputError, holding
 from gpufts.model.products import Product
 
@@ -115,8 +116,10 @@ def reduced(works: Sequence[Work], runner: Runner, memory: int) -> Iterator[list
 
 
 def _failed_checks(product: Product) -> tuple[str, ...]:
-    quality = product.quality.view(np.ndarray)
-    return tuple(dict.fromkeys(quality["metric"][~quality["passed"]].tolist()))
+    failed = (
+        check for check in product.checks if (np.abs(to_host(check.values), dtype=float) > check.limit).any()
+    )
+    return tuple(dict.fromkeys(check.metric for check in failed))
 
 
 def _check_outputs(task: Task) -> None:

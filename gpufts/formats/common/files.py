@@ -91,12 +91,14 @@ def check_destination(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         if "\0" in os.fspath(path):
             raise OutputError("is not a possible file name; choose another")
         target = Path(os.path.realpath(path))
-        if target.exists() and not target.is_file():
+        if (exists := target.exists()) and not target.is_file():
             raise OutputError(f"is {'a folder' if target.is_dir() else 'a pipe or a device'}; name a file")
         if not target.parent.is_dir():
             raise OutputError(f"the folder {target.parent} does not exist; create it first")
         if not os.access(target.parent, os.W_OK | os.X_OK):
             raise OutputError(f"the folder {target.parent} may not be written to; choose another")
+        if not exists:
+            return
         for source in inputs:
             try:
                 same = target.samefile(source)
@@ -109,7 +111,7 @@ def check_destination(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
 
 def _check_unprotected(target: Path) -> None:
     """A rename asks only for the folder's rights, and root has every right, so the mode is read too."""
-    if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+    if not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
         raise OutputError("is write-protected; choose another name, or make it writable")
 
 
@@ -123,8 +125,8 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
         target = Path(os.path.realpath(path))
         # Not mkstemp: its files are private, and a result should have the user's usual permissions.
         temporary = target.parent / f".gpufts-{os.urandom(8).hex()}.part"
-        _check_unprotected(target)
-        old = target.stat() if target.is_file() else None
+        if old := target.stat() if target.is_file() else None:
+            _check_unprotected(target)
         try:
             temporary.touch(0o600 if old else 0o666, exist_ok=False)
             yield temporary
@@ -133,9 +135,10 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
             if old:
                 _inherit(temporary, old)
             temporary.replace(target)
-        finally:
+        except BaseException:
             with suppress(OSError):
                 temporary.unlink()
+            raise
 
 
 def _inherit(path: Path, old: os.stat_result) -> None:

@@ -3,8 +3,9 @@
 import math
 import struct
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -23,6 +24,13 @@ with warnings.catch_warnings():
 _ENTRY = 12  # bytes in the directory for each block
 _HEADER = 24  # bytes
 _MOST_ENTRIES = 2**16
+_PARAMETER = struct.Struct("<3sxhh")  # its key, its type and its length in words
+_NUMBERS = {0: struct.Struct("<i"), 1: struct.Struct("<d")}  # the other types are text
+_TO_WAVENUMBER: dict[str, Callable[[HostArray], HostArray]] = {
+    "WN": np.asarray,
+    "MI": lambda x: 1e4 / x,
+    "LGW": np.exp,
+}
 INTEGER_POINTS = 2  # a value of DPF
 SLICE_RECORD = np.dtype([(field["key"], f"<{field['fmt']}") for field in STRUCT_3D_INFO_BLOCK])
 
@@ -52,13 +60,13 @@ class Block:
     values: HostArray
     status: Parameters
 
-    @property
+    @cached_property
     def wavenumber(self) -> HostArray | None:
         """The axis in cm⁻¹, in the stored order, if this is a spectrum."""
         with np.errstate(all="ignore"):
             axis = np.linspace(self.status.number("fxv"), self.status.number("lxv"), self.values.size)
-            by_unit = {"WN": axis, "MI": 1e4 / axis, "LGW": np.exp(axis)}
-        return by_unit.get(self.status.word("dxu") or "WN")
+            unit = self.status.word("dxu") or "WN"
+            return _TO_WAVENUMBER[unit](axis) if unit in _TO_WAVENUMBER else None
 
 
 @dataclass(frozen=True)
@@ -86,14 +94,20 @@ def listed_keys(stream: BinaryIO) -> tuple[set[str], set[str]]:
         stream.seek(0)
         _, start, capacity, _ = parse_header(stream.read(_HEADER))
         stream.seek(max(start, 0))
-        entries = parse_directory(stream.read(min(max(capacity, 0), _MOST_ENTRIES) * _ENTRY))
-        blocks = [FileBlock(b"", *entry) for entry in entries]
+        directory = stream.read(min(max(capacity, 0), _MOST_ENTRIES) * _ENTRY)
+        blocks = [_of_type(kind) for kind, _, _ in parse_directory(directory)]
     except (struct.error, ValueError):
         blocks = []
     return (
         {_key(block) for block in blocks if block.is_data()},
         {_key(block) for block in blocks if block.is_data_series()},
     )
+
+
+@lru_cache(maxsize=256)
+def _of_type(kind: tuple[int, ...]) -> Any:
+    """An empty block, to ask what its type means."""
+    return FileBlock(b"", kind, 0, 0)
 
 
 def parse(content: bytes) -> Contents:
@@ -123,8 +137,9 @@ def _contents(content: bytes) -> Contents:
     sample, reference = Parameters(), Parameters()
     for block in used:
         if block.is_param():
-            _check_lengths(block.bytes)
-        block.parse()
+            block.data = _parameters(block)
+        else:
+            block.parse()
         if block.parse_error:
             raise damaged(f"the block {block.get_label()!r} cannot be parsed")
         if block.is_param() and not block.is_data_status():
@@ -158,14 +173,23 @@ def _key(block: Any) -> str:
     return block.get_data_key().removesuffix("_c")
 
 
-def _check_lengths(parameters: bytes) -> None:
-    """brukeropus would loop for ever on a parameter of negative length."""
-    place = 0
-    while place < len(parameters) and parameters[place : place + 3] != b"END":
-        (words,) = struct.unpack_from("<h", parameters, place + 6)
-        if words < 0:
-            raise damaged("a parameter has a negative length")
-        place += 8 + 2 * words
+def _parameters(block: Any) -> dict[str, Any]:
+    """brukeropus's parser is slower, and would loop for ever on a parameter of negative length."""
+    content, place, found = block.bytes, 0, dict[str, Any]()
+    try:
+        while place < len(content) and not content.startswith(b"END", place):
+            key, kind, words = _PARAMETER.unpack_from(content, place)
+            if words < 0:
+                raise damaged("a parameter has a negative length")
+            start, place = place + _PARAMETER.size, place + _PARAMETER.size + 2 * words
+            found[key.decode().lower()] = (
+                _NUMBERS[kind].unpack_from(content, start)[0]
+                if kind in _NUMBERS
+                else content[start:place].partition(b"\0")[0].decode("latin-1")
+            )
+    except (struct.error, UnicodeDecodeError):
+        raise damaged(f"the block {block.get_label()!r} cannot be parsed") from None
+    return found
 
 
 def _block(block: Any, status: Parameters) -> Block:
