@@ -30,7 +30,10 @@ def named(table: Table, free: Collection[int]) -> dict[int, int | None]:
         if stem is None:
             continue
         before = others.get(column - 1)
-        if before and stem in (before.text, before.name):  # headings may repeat
+        # Headings may repeat, and a stem has lost any dot or dash that ends a name.
+        if before and (
+            stem in (before.text, before.name) or table.headings[column].text == f"{before.text} error"
+        ):
             owners[column] = column - 1
         elif stem and (owner := by_name.get(stem, by_name.get(stem.casefold()))) is not None:
             owners[column] = owner

@@ -56,6 +56,7 @@ def test_interferograms_read_back_without_their_absent_scans(tmp_path, products)
 @example(names=["1", "0.5", "nan"])
 @example(names=["a scan 0", "a scan 1", 'a,"b";=c'])
 @example(names=["", "\t=a", "mm"])
+@example(names=[":.", "a-", "b_"])
 def test_a_name_is_never_a_formula_and_reads_back(names, products, tmp_path_factory):
     path = tmp_path_factory.getbasetemp() / "names.csv"
     one_scan = type(products["interferograms"]).from_array(products["observation"].signal, 1.0)
