@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gpufts.formats.common import decimals
 from gpufts.formats.csv.times import timed_names
 from gpufts.formats.table.headings import label
 from gpufts.model import units
@@ -27,14 +28,18 @@ def write(product: Product, path: Path, unit: str) -> None:
     else:
         raise OutputError("an observation's timelines do not fit one CSV table; write it as .fits or .nc")
     headings, arrays = zip(*columns, strict=True)
-    # Nine digits restore any float32, and repr any double.
-    row = ",".join("%.9g" if array.dtype == np.float32 else "%r" for array in arrays) + "\n"
     rows = max(_CELLS_AT_ONCE // len(arrays), 1)
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(headings)
         for start in range(0, arrays[0].size, rows):
-            block = np.stack([array[start : start + rows] for array in arrays], axis=1)
-            file.write(row * len(block) % tuple(block.ravel().tolist()))
+            file.write(_rows([array[start : start + rows] for array in arrays]))
+
+
+def _rows(columns: list[HostArray]) -> str:
+    block = np.stack(columns, axis=1, dtype=float)
+    single = np.array([column.dtype == np.float32 for column in columns])
+    block[:, single] = decimals.rounded(block[:, single], decimals.SINGLE_DIGITS)
+    return decimals.lines(decimals.listed(block.ravel(), "nan"), len(columns), ",")[0] + "\n"
 
 
 def spectral_axis(spectra: Spectra, unit: str) -> tuple[HostArray, HostArray]:

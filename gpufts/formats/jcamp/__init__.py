@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.csv import spectral_axis
 from gpufts.formats.jcamp import blocks as jcamp_blocks
 from gpufts.formats.jcamp import interferograms as jcamp_interferograms
+from gpufts.formats.jcamp import numbers
 from gpufts.formats.jcamp.blocks import Block
 from gpufts.formats.table.headings import distinct
 from gpufts.model import units
@@ -26,7 +27,6 @@ _X_UNITS = {"cm-1": "1/CM", "um": "MICROMETERS", "nm": "NANOMETERS", "GHz": "GHZ
 _RATIOS = ("transmittance", "absorbance", "reflectance", "kubelka-munk")
 _NO_UNIT = "ARBITRARY UNITS"
 _RESERVED = r"[^ -~]|\$(?=\$)|#"  # $$ starts a comment, and ## a label
-_WIDTH = 80
 _DIGITS = 9  # of the largest value in XYDATA, so that it fits the 32-bit integers of older readers
 
 
@@ -66,7 +66,7 @@ def _lines(spectra: Spectra, unit: str) -> Iterator[str]:
         yield from _labels({"BLOCK_ID": number if linked else None, **owner, **described})
         if np.isfinite(error).any():
             yield "##$ERRORS=(E..E)"
-            yield from map(" ".join, _wrapped(_numbers(error[bins] * scale), _WIDTH))
+            yield numbers.series(error[bins] * scale)
         yield from _table(axis, flux[bins] * scale, bool(even))
         yield "##END="
     if linked:
@@ -80,12 +80,7 @@ def _opening(title: object, kind: str) -> Iterator[str]:
 def _labels(values: dict[str, object]) -> Iterator[str]:
     for key, value in values.items():
         record = "" if value is None else f"##{key}={escape(str(value), _RESERVED)}"
-        yield from (record[start : start + _WIDTH] for start in range(0, len(record), _WIDTH))
-
-
-def _numbers(values: HostArray) -> list[str]:
-    """With the fewest digits that restore each value in its own precision."""
-    return np.where(np.isfinite(values), np.char.upper(values.astype(str)), "?").tolist()
+        yield from (record[start : start + numbers.WIDTH] for start in range(0, len(record), numbers.WIDTH))
 
 
 def _table(axis: HostArray, flux: HostArray, even: bool) -> Iterator[str]:
@@ -95,45 +90,23 @@ def _table(axis: HostArray, flux: HostArray, even: bool) -> Iterator[str]:
         even and np.isfinite(flux).all() and (not size.size or size.min() > max(1e-30 * size.max(), 1e-290))
     )
     factor = 10.0 ** (math.floor(math.log10(size.max())) + 1 - _DIGITS) if compact and size.size else 1.0
-    xs, ys = _numbers(axis), _numbers(flux)
     yield from _labels(
         {
             "XFACTOR": 1,
             "YFACTOR": f"{factor:.0E}",
-            "FIRSTX": xs[0],
-            "LASTX": xs[-1] if axis.size > 1 else None,  # the jcamp package divides by NPOINTS − 1
+            "FIRSTX": numbers.one(axis, 0),
+            "LASTX": numbers.one(axis, -1)
+            if axis.size > 1
+            else None,  # the jcamp package divides by NPOINTS − 1
             "DELTAX": (axis[-1] - axis[0]) / (axis.size - 1) if compact else None,
             "NPOINTS": axis.size,
-            "FIRSTY": ys[0],
+            "FIRSTY": numbers.one(flux, 0),
         }
     )
-    if not compact:
-        yield "##XYPOINTS=(XY..XY)"
-        yield from (f"{x}, {y}" for x, y in zip(xs, ys, strict=True))
-        return
-    yield "##XYDATA=(X++(Y..Y))"
-    # No exponents here: an E is also a digit of the compressed forms.
-    digits, first = _DIGITS if flux.dtype == np.float32 else 17, 0
-    margin = max(20, *(len(_plain(x, 10)) + 1 for x in axis[:2]))
-    for row in _wrapped((_plain(y, digits) for y in flux.astype(float) / factor), _WIDTH - margin):
-        yield " ".join([_plain(axis[first], 10), *row])
-        first += len(row)
-
-
-def _plain(value: float, digits: int) -> str:
-    return np.format_float_positional(value, digits, fractional=False, trim="-")
-
-
-def _wrapped(words: Iterable[str], width: int) -> Iterator[list[str]]:
-    row: list[str] = []
-    used = 0
-    for word in words:
-        if row and used + len(word) > width:
-            yield row
-            row, used = [], 0
-        row.append(word)
-        used += len(word) + 1
-    yield row
+    if compact:
+        yield from ("##XYDATA=(X++(Y..Y))", numbers.data(axis, flux, factor))
+    else:
+        yield from ("##XYPOINTS=(XY..XY)", numbers.points(axis, flux))
 
 
 def read(file: InputFile) -> Product:
