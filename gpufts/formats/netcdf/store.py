@@ -8,10 +8,10 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
+from gpufts.formats.common import lazy
 from gpufts.formats.common.axes import convert, inconsistent
 from gpufts.formats.common.escapes import unescape
 from gpufts.formats.common.files import damaged, naming, opened, size_of
-from gpufts.formats.common.lazy import path_to_reopen
 from gpufts.formats.layout.store import Shape, numbers, require_columns, require_shape
 from gpufts.formats.netcdf.variables import Stored, attributes, members, variables
 from gpufts.model.arrays import HostArray
@@ -114,6 +114,8 @@ class NetcdfStore:
         require_shape(name.lower(), self.shape(name), shape)
         if stored.dataset.dtype.kind not in "iufb":
             raise inconsistent(f"{name.lower()} must hold real numbers")
+        if stored.is_blank and stored.dataset.size >= lazy.LEAST_VALUES:  # a small one stays writable
+            return np.broadcast_to(stored.dataset.dtype.type(np.nan), self.shape(name))
         return convert(self._values(name.lower(), stored), self._unit(stored), unit, name.lower())
 
     def channels(self, name: str, leading: int, unit: str = "") -> Reader | None:
@@ -122,7 +124,7 @@ class NetcdfStore:
         order, shape = self._arranged(name.lower(), stored)
         key = stored.dataset.name
         stored_unit = self._unit(stored)
-        path = path_to_reopen(self._stream, shape)
+        path = None if stored.is_blank else lazy.path_to_reopen(self._stream, shape)
         if not path or stored.dataset.dtype.kind not in "iuf" or shape[0] != stored.shape[order[0]]:
             return None
 

@@ -26,7 +26,9 @@ _DEFAULT_FILLS = {
     "u4": 2**32 - 1,
     "u8": 2**64 - 2,
 }
-_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+NOT_A_COORDINATE = "_nc4_non_coord_"
+ERRORS = ("error", "imaginary_error")  # the variables that may be left unwritten if they are all NaN
 _NOT_VALUES = ("DIMENSION_LIST", "REFERENCE_LIST")
 
 
@@ -67,6 +69,17 @@ class Stored:
         return tuple(_base_name(axis[0]) if len(axis) else "" for axis in self.dataset.dims)[
             : len(self.shape)
         ]
+
+    @cached_property
+    def is_blank(self) -> bool:
+        """Whether it is an error that was never written, and whose fill is NaN."""
+        dataset = self.dataset
+        return (
+            _base_name(dataset) in ERRORS
+            and dataset.dtype.kind == "f"
+            and not (dataset.id.get_storage_size() or dataset.is_virtual or dataset.external)
+            and bool(np.isnan(dataset.fillvalue))
+        )
 
     def read(self, index: tuple[slice, ...] = ()) -> HostArray:
         """Text, booleans, or numbers that are scaled, and NaN where they are missing. The default is all of it."""
@@ -146,7 +159,7 @@ class Stored:
 
 
 def _base_name(dataset: Any) -> str:
-    return dataset.name.rpartition("/")[2].removeprefix("_nc4_non_coord_").lower()
+    return dataset.name.rpartition("/")[2].removeprefix(NOT_A_COORDINATE).lower()
 
 
 def variables(group: Any, file_size: int) -> dict[str, Stored]:
@@ -155,7 +168,7 @@ def variables(group: Any, file_size: int) -> dict[str, Stored]:
     return {
         _base_name(each.dataset): each
         for each in stored
-        if not str(each.keys.get("NAME")).startswith(_BARE_DIMENSION)
+        if not str(each.keys.get("NAME")).startswith(BARE_DIMENSION)
     }
 
 
