@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 import h5py
@@ -11,8 +12,9 @@ import numpy as np
 from gpufts.formats.common import lazy
 from gpufts.formats.common.axes import convert, inconsistent
 from gpufts.formats.common.escapes import unescape
-from gpufts.formats.common.files import damaged, naming, opened, size_of
+from gpufts.formats.common.files import naming, opened, size_of
 from gpufts.formats.layout.store import Shape, numbers, require_columns, require_shape
+from gpufts.formats.netcdf.rows import Rows
 from gpufts.formats.netcdf.variables import Stored, attributes, members, variables
 from gpufts.model.arrays import HostArray
 from gpufts.model.arrays.lazy import Reader, RowCache
@@ -122,23 +124,20 @@ class NetcdfStore:
         """See `Store`."""
         stored = self._get(name)
         order, shape = self._arranged(name.lower(), stored)
-        key = stored.dataset.name
         stored_unit = self._unit(stored)
         path = None if stored.is_blank else lazy.path_to_reopen(self._stream, shape)
         if not path or stored.dataset.dtype.kind not in "iuf" or shape[0] != stored.shape[order[0]]:
             return None
 
-        def read_rows(start: int, stop: int) -> HostArray:
-            index = tuple(
-                slice(start, stop) if axis == order[0] else slice(None) for axis in range(len(order))
-            )
+        @contextmanager
+        def reopen() -> Iterator[BinaryIO]:
             with naming(path), opened(path) as stream:
-                try:
-                    with h5py.File(stream, "r") as file:
-                        values = Stored(file[key], 0).read(index).transpose(order)
-                except (OSError, KeyError) as error:
-                    raise damaged(f"bad netCDF: {' '.join(str(error).split())[:120]}") from error
-            return convert(values.reshape(-1, *shape[1:]), stored_unit, unit, name.lower())
+                yield stream
+
+        rows = Rows(stored, order, reopen)
+
+        def read_rows(start: int, stop: int) -> HostArray:
+            return convert(rows(start, stop).reshape(-1, *shape[1:]), stored_unit, unit, name.lower())
 
         return RowCache(read_rows, shape, leading)
 

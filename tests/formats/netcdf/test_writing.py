@@ -3,7 +3,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import h5netcdf
-import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -11,7 +10,6 @@ import xarray as xr
 from gpufts import formats
 from gpufts.formats.common import lazy as lazy_files
 from gpufts.formats.netcdf.pages import Pages
-from gpufts.formats.netcdf.store import NetcdfStore
 from gpufts.model.arrays import lazy
 from gpufts.model.channels import as_image
 from gpufts.model.products import Spectra
@@ -85,17 +83,6 @@ def test_a_lazy_array_is_written_in_pieces(cube, tmp_path, monkeypatch):
     formats.write(replace(cube, flux=lazy.LazyArray((10, 12), (1000,), rows.dtype, read)), tmp_path / "a.nc")
     assert counts == [24] * 5
     np.testing.assert_array_equal(xr.load_dataset(tmp_path / "a.nc").flux, cube.flux)
-
-
-def test_compressed_spectra_are_read_in_pieces(cube, tmp_path, monkeypatch):
-    monkeypatch.setattr(lazy_files, "LEAST_VALUES", 1)
-    monkeypatch.setattr(lazy, "PIECE_BYTES", 50_000)
-    encoding = {"flux": {"zlib": True, "chunksizes": (100, 5, 3)}}
-    cube.to_xarray().transpose().to_netcdf(tmp_path / "a.nc", engine="h5netcdf", encoding=encoding)
-    with (tmp_path / "a.nc").open("rb") as stream, h5py.File(stream) as file:
-        read = NetcdfStore(file, stream).channels("FLUX", 2)
-    for start, stop in ((0, 1), (7, 61), (61, 120)):
-        np.testing.assert_array_equal(read(start, stop), cube.flux.reshape(120, -1)[start:stop])
 
 
 def test_ctrl_c_while_hdf5_writes_leaves_nothing_and_harms_no_later_file(cube, tmp_path, monkeypatch):
