@@ -44,11 +44,16 @@ def skeleton(
     with _uninterrupted():
         shared, names, offsets = _structure(variables)
         pages = shared.copy()
-        with h5py.File(h5f.open(b"skeleton", h5f.ACC_RDWR, _access(pages))) as file:
-            _set_attributes(file.id, attributes)
-            for name, words in texts.items():
-                h5d.open(file.id, names[name]).write(h5s.ALL, h5s.ALL, words, _types(TEXT)[1])
+        _add_texts(pages, attributes, {names[name]: words for name, words in texts.items()})
     return pages, offsets
+
+
+def _add_texts(pages: Pages, attributes: Mapping[str, Any], texts: Mapping[bytes, HostArray]) -> None:
+    """h5py's objects end with this call. Ctrl-C would be lost in their finalizers if they outlived the guard."""
+    with h5py.File(h5f.open(b"skeleton", h5f.ACC_RDWR, _access(pages))) as file:
+        _set_attributes(file.id, attributes)
+        for name, words in texts.items():
+            h5d.open(file.id, name).write(h5s.ALL, h5s.ALL, words, _types(TEXT)[1])
 
 
 @contextmanager
