@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 from gpufts.backend import devices
 from gpufts.engine.tiles.precision import in_precision
 from gpufts.engine.tiles.scratch import Scratch
-from gpufts.model.arrays import Array, array_namespace, beside
+from gpufts.model.arrays import Array, array_namespace, beside, is_constant
 from gpufts.model.channels import arrays_of, floating, map_arrays, relabel, select
 from gpufts.model.products import Product, Spectra
 from gpufts.steps import pipeline
@@ -109,7 +109,7 @@ class Job:
             if not (is_whole and isinstance(home.data, np.ndarray) and self.backend.lends(fetched)):
                 return self.store(start, home)
             self.result = map_arrays(
-                home, lambda array: array if _is_constant(array) else np.require(array, None, "W")
+                home, lambda array: array if is_constant(array) else np.require(array, None, "W")
             )
             self._count(home)
             return start
@@ -120,7 +120,7 @@ class Job:
         """Put a tile in its place, and give `start`."""
         parts = arrays_of(tile)
         for output, part in zip(self._room(tile, parts), parts, strict=True):
-            if not _is_constant(output):
+            if not is_constant(output):
                 output[start : start + part.shape[0], ...] = part
         self._count(tile)
         return start
@@ -148,18 +148,12 @@ class Job:
 
     def _empty(self, like: Array, is_large: bool) -> Array:
         shape = (self.channels.size, *like.shape[1:])
-        if _is_constant(like):
+        if is_constant(like):
             return np.broadcast_to(like[:1], shape)
         scratch = self.scratch if is_large and isinstance(like, np.ndarray) else None
         if scratch and (room := scratch.room(shape, like.dtype)):
             return room
         return array_namespace(like).empty(shape, dtype=like.dtype, device=device(like))
-
-
-def _is_constant(array: Array) -> bool:
-    """Whether one NaN stands for the whole array, as for a single scan's errors. A cube of them is not stored."""
-    is_broadcast = isinstance(array, np.ndarray) and array.size > 1 and not any(array.strides)
-    return is_broadcast and np.isnan(array.flat[0])
 
 
 @cache

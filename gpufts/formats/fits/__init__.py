@@ -8,6 +8,7 @@ import numpy as np
 from gpufts.formats.common import axes
 from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.fits.hdus import open_hdus
+from gpufts.formats.fits.unknown import is_unknown, write_unknown
 from gpufts.formats.fits.writing import Card, unit_cards, write_image, write_primary, write_table
 from gpufts.formats.layout.products import read_product
 from gpufts.formats.layout.variables import Keys, Layout, Table, Variable, layout_of
@@ -44,7 +45,11 @@ def write(product: Product, path: Path, unit: str) -> None:
         # By DISPAXIS, specutils knows a file that it can read through its WCS.
         write_primary(file, _cards(layout.keys | {"escaped": True} | ({"dispaxis": 1} if grid else {})))
         for name, array in layout.arrays.items():
-            write_image(file, name.upper(), array.values, _description(name, array, grid))
+            if name.endswith("error") and is_unknown(array.values):
+                # Without a WCS, in which fitsverify would find more axes than a table has.
+                write_unknown(file, name.upper(), array.values, _description(name, array, None))
+            else:
+                write_image(file, name.upper(), array.values, _description(name, array, grid))
         # CHANNELS ends the file, so one that is cut between extensions never reads.
         for name in list(layout.tables):
             if name == "channels":

@@ -3,6 +3,7 @@
 import math
 import re
 import warnings
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, BinaryIO, TypeAlias
@@ -24,6 +25,8 @@ from gpufts.model.errors import DataWarning, Error
 Hdu: TypeAlias = Any
 
 BLOCK, CARD = 2880, 80
+UNKNOWN_KEY = "NANCRC"  # see `unknown`
+_IMAGES = (fits.ImageHDU, fits.PrimaryHDU, fits.CompImageHDU)  # before astropy 7, the last is a table
 _MOST_INDICES = 999  # of axes and of columns, by the standard
 _SIZE_CARD = re.compile(rb"(BITPIX|NAXIS\d*|PCOUNT|GCOUNT|TFIELDS) *= *([-+]?\d+) *(?:/|$)")
 
@@ -89,8 +92,10 @@ class Hdus:
 
     def image(self, name: str, shape: Shape, unit: str = "") -> HostArray:
         """An image, scaled, and in `unit` if one is given. In `shape`, a word stands for any length."""
-        hdu = self._get(name, "image", (fits.ImageHDU, fits.PrimaryHDU))
+        hdu = self._get(name, "image", _IMAGES)
         require_shape(name, tuple(hdu.shape), shape)
+        if self._is_unknown(hdu):
+            return np.broadcast_to(np.dtype(fits.BITPIX2DTYPE[hdu.header["BITPIX"]]).type(np.nan), hdu.shape)
         stored = np.require(hdu.data, requirements="W")
         if not stored.dtype.isnative:
             stored = stored.byteswap(inplace=True).view(stored.dtype.newbyteorder("="))
@@ -98,12 +103,20 @@ class Hdus:
 
     def channels(self, name: str, leading: int, unit: str = "") -> Reader | None:
         """See `Store`."""
-        hdu = self._get(name, "image", (fits.ImageHDU, fits.PrimaryHDU))
+        hdu = self._get(name, "image", _IMAGES)
         if isinstance(hdu, fits.CompImageHDU) or not (path := path_to_reopen(self._stream, hdu.shape)):
             return None
         dtype, decoded = np.dtype(fits.BITPIX2DTYPE[hdu.header["BITPIX"]]), self._decoder(name, unit)
         read = raw_reader(path, hdu.fileinfo()["datLoc"], dtype.newbyteorder(">"), hdu.shape[leading:])
         return lambda start, stop: decoded(read(start, stop))
+
+    def _is_unknown(self, hdu: Hdu) -> bool:
+        """Whether it is all NaN, as we wrote it. The card alone would outlive someone's change to the data."""
+        if UNKNOWN_KEY not in hdu.header or not isinstance(hdu, fits.CompImageHDU):
+            return False
+        place = hdu.fileinfo()
+        self._stream.seek(place["datLoc"])
+        return bool(zlib.crc32(self._stream.read(place["datSpan"])) == hdu.header[UNKNOWN_KEY])
 
     def _decoder(self, name: str, unit: str) -> Callable[[HostArray], HostArray]:
         scaled, stored_unit = decoder(self.header(name)), self.unit(name)

@@ -30,13 +30,12 @@ _COLUMN_TYPES = {
     "c8": "C",
     "c16": "M",
 }
-_ONE_GROUP: list[Card] = [("PCOUNT", 0, "number of parameters"), ("GCOUNT", 1, "number of groups")]
 
 
 def write_primary(file: BinaryIO, cards: Iterable[Card]) -> None:
     """The first header, which has no data."""
     simple: Card = ("SIMPLE", True, "conforms to FITS standard")
-    _write_header(file, [simple, *_array_cards(8, ()), ("EXTEND", True), *cards])
+    write_header(file, [simple, *_array_cards(8, ()), ("EXTEND", True), *cards])
 
 
 def write_image(file: BinaryIO, name: str, values: Any, cards: Iterable[Card] = ()) -> None:
@@ -45,7 +44,7 @@ def write_image(file: BinaryIO, name: str, values: Any, cards: Iterable[Card] = 
     opening = _array_cards(8 * stored.itemsize * (-1 if stored.kind == "f" else 1), values.shape)
     scaling: list[Card] = [("BSCALE", 1), ("BZERO", zero)] if zero else []
     kind: Card = ("XTENSION", "IMAGE", "Image extension")
-    _write_header(file, [kind, *opening, *_ONE_GROUP, *scaling, ("EXTNAME", name, "extension name"), *cards])
+    write_header(file, [kind, *opening, *_one_group(), *scaling, ("EXTNAME", name, "extension name"), *cards])
     for _, piece in pieces(values):
         file.write(np.ascontiguousarray(_shifted(piece, zero), stored).data)
     file.write(bytes(-file.tell() % BLOCK))
@@ -67,15 +66,20 @@ def write_table(
     rows = np.empty(len(next(iter(arrays.values()))), layout)
     for key, array in arrays.items():
         rows[key] = array
-    opening: list[Card] = [
-        ("XTENSION", "BINTABLE", "binary table extension"),
-        *_array_cards(8, (len(rows), rows.itemsize)),
-        *_ONE_GROUP,
-        ("TFIELDS", len(arrays), "number of table fields"),
-    ]
-    _write_header(file, [*opening, *described, ("EXTNAME", name, "extension name")])
+    opening = table_opening(len(rows), rows.itemsize, len(arrays))
+    write_header(file, [*opening, *described, ("EXTNAME", name, "extension name")])
     file.write(rows.view(np.uint8).data)
     file.write(bytes(-file.tell() % BLOCK))
+
+
+def table_opening(rows: int, width: int, columns: int, heap: int = 0) -> list[Card]:
+    """The cards that a binary table begins with. Its width and its heap are in bytes."""
+    return [
+        ("XTENSION", "BINTABLE", "binary table extension"),
+        *_array_cards(8, (rows, width)),
+        *_one_group(heap),
+        ("TFIELDS", columns, "number of table fields"),
+    ]
 
 
 def unit_cards(unit: str, key: str, text_key: str) -> list[Card]:
@@ -84,7 +88,8 @@ def unit_cards(unit: str, key: str, text_key: str) -> list[Card]:
     return [*[(key, spelled)] * bool(spelled), *[(text_key, unit)] * (spelled != unit)]
 
 
-def _write_header(file: BinaryIO, cards: Iterable[Card]) -> None:
+def write_header(file: BinaryIO, cards: Iterable[Card]) -> None:
+    """Those cards, in whole blocks."""
     images = [_image_of(*card) for card in cards]
     if any(len(image) > CARD for image in images):
         images.append(_image_of("LONGSTRN", "OGIP 1.0"))
@@ -108,6 +113,10 @@ def _array_cards(bits: int, shape: tuple[int, ...]) -> list[Card]:
         ("NAXIS", len(shape), "number of array dimensions"),
         *lengths,
     ]
+
+
+def _one_group(heap: int = 0) -> list[Card]:
+    return [("PCOUNT", heap, "number of parameters"), ("GCOUNT", 1, "number of groups")]
 
 
 def _storage(dtype: np.dtype[Any]) -> tuple[np.dtype[Any], int]:

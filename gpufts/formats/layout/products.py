@@ -14,7 +14,7 @@ from gpufts.formats.layout.metadata import read_common, read_kind
 from gpufts.formats.layout.store import Store
 from gpufts.formats.layout.tables import read_records
 from gpufts.formats.layout.variables import HOUSEKEEPING_UNITS, MECHANISM_UNITS
-from gpufts.model.arrays import Array, HostArray
+from gpufts.model.arrays import Array, HostArray, is_constant
 from gpufts.model.arrays.lazy import LazyArray
 from gpufts.model.channels import as_image
 from gpufts.model.errors import InputError
@@ -138,7 +138,7 @@ def _only_valid(signal: Array, records: Records) -> Array:
 def _mapped(array: Array | None, function: Callable[[HostArray, slice], HostArray]) -> Array:
     if isinstance(array, LazyArray):
         return array.mapped(function)
-    return None if array is None else function(array, slice(None))
+    return array if array is None or is_constant(array) else function(array, slice(None))
 
 
 def _opd_grid(store: Store, samples: int) -> axes.Grid:
@@ -176,6 +176,12 @@ def _mirrored(product: Interferograms) -> Interferograms:
     )
 
 
+def _unknown(flux: Array) -> HostArray:
+    """NaN like the flux. Beside one that stays in its file, they take no memory."""
+    unknown = np.broadcast_to(flux.dtype.type(np.nan), flux.shape)
+    return unknown if isinstance(flux, LazyArray) else unknown.copy()
+
+
 def _spectra(store: Store, images: PerChannel, common: dict[str, Any]) -> Spectra:
     channels = common["channels"]
     flux, unit = images.floats("FLUX", ("bin",)), store.unit("FLUX")
@@ -185,7 +191,7 @@ def _spectra(store: Store, images: PerChannel, common: dict[str, Any]) -> Spectr
     arrays: dict[str, Any] = {
         "wavenumber": wavenumber,
         "flux": flux,
-        "error": np.full_like(flux, np.nan) if error is None else error,
+        "error": _unknown(flux) if error is None else error,
         "flags": images.flags(flux.shape[1:]),
         "imaginary": images.optional("IMAGINARY", flux.shape[1:], unit),
         "imaginary_error": images.optional("IMAGINARY_ERROR", flux.shape[1:], unit),

@@ -41,6 +41,12 @@ def to_host(array: Array) -> HostArray:
     return np.asarray(array)
 
 
+def is_constant(array: Array) -> bool:
+    """Whether one NaN stands for the whole array, as for a single scan's errors. A cube of them is not stored."""
+    is_broadcast = isinstance(array, np.ndarray) and array.size > 1 and not any(array.strides)
+    return is_broadcast and bool(np.isnan(array.flat[0]))
+
+
 def are_together(one: Array, other: Array) -> bool:
     """Whether two arrays share their library and their device."""
     xp = array_namespace(one)
