@@ -2,6 +2,9 @@
 
 import gzip
 import os
+import shutil
+import subprocess
+import threading
 import tracemalloc
 from dataclasses import replace
 from pathlib import Path
@@ -13,8 +16,11 @@ from astropy.io import fits
 
 import gpufts
 from gpufts import formats
-from gpufts.engine import cluster
+from gpufts.backend import devices
+from gpufts.engine import cluster, streaming
 from gpufts.engine.tiles import scratch, sizing
+from gpufts.engine.tiles.job import Job
+from gpufts.formats import fits as fits_format
 from gpufts.formats.common import lazy
 from gpufts.model.arrays import lazy as lazy_arrays
 from gpufts.model.channels import arrays_of
@@ -139,3 +145,71 @@ def test_one_cube_is_spread_over_a_cluster(cube):
         gpufts.reduce_to_file(saved(cube, "in.fits"), "out.fits", client=client)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 2
     assert_same("out.fits", gpufts.reduce(stack(cube)))
+
+
+@pytest.mark.parametrize("options", [{}, {"keep_scans": True}, {"until": "phase"}])
+@pytest.mark.skipif(not hasattr(os, "O_TMPFILE"), reason="only Linux can name a nameless file")
+def test_results_go_to_a_fits_file_once(cube, monkeypatch, options):
+    expected, copied = gpufts.reduce(stack(cube), **options), []
+    write_image = fits_format.write_image
+    monkeypatch.setattr(
+        fits_format, "write_image", lambda *given: copied.append(given[1]) or write_image(*given)
+    )
+    gpufts.reduce_to_file(stack(cube), "out.fits", **options)
+    assert set(copied) <= {"WAVENUMBER", "OPD", "PROVENANCE"}
+    assert_same("out.fits", expected)
+    Path("usual").touch()
+    assert Path("out.fits").stat().st_mode == Path("usual").stat().st_mode
+    if shutil.which("fitsverify"):
+        assert (
+            subprocess.run(["fitsverify", "-q", "out.fits"], capture_output=True, check=False).returncode == 0
+        )
+
+
+@pytest.mark.parametrize("obstacle", ["no links", "a long header", "a second output"])
+def test_results_are_copied_where_their_file_cannot_become_the_output(cube, monkeypatch, obstacle):
+    def refuse(*_, **__):
+        raise PermissionError
+
+    product = replace(stack(cube), metadata={"object": "x" * 3000} if obstacle == "a long header" else {})
+    if obstacle == "no links":
+        monkeypatch.setattr(os, "link", refuse)
+    with streaming.reduced(product, "out.fits") as result:
+        gpufts.write(result, "out.fits")
+        gpufts.write(replace(result, unit="V"), "other.fits")
+    assert sorted(path.name for path in Path().iterdir()) == ["other.fits", "out.fits"]
+    assert [gpufts.read(name).unit for name in ("out.fits", "other.fits")] == [result.unit, "V"]
+    for name in ("out.fits", "other.fits"):
+        assert_same(name, gpufts.reduce(product))
+
+
+def test_reading_and_writing_overlap_the_work_of_a_device(cube, monkeypatch):
+    """The third tile is worked on only once the fourth is being read and the first is being written."""
+    reading, writing, worked = threading.Event(), threading.Event(), []
+    read, work, store = Job._read, Job._worked, Job.store
+
+    def reads(job, start, size):
+        if start >= 3 * size:
+            reading.set()
+        return read(job, start, size)
+
+    def stores(*given):
+        writing.set()
+        assert len(worked) > 2 or third.wait(20)
+        return store(*given)
+
+    def works(*given):
+        if len(worked) == 2:
+            assert reading.wait(20)
+            assert writing.wait(20)
+            third.set()
+        worked.append(1)
+        return work(*given)
+
+    expected, third = gpufts.reduce(stack(cube)), threading.Event()
+    monkeypatch.setattr(devices.Backend, "threaded", False)
+    monkeypatch.setattr(sizing, "device_tile", lambda *_: 6)
+    for name, function in (("_read", reads), ("_worked", works), ("store", stores)):
+        monkeypatch.setattr(Job, name, function)
+    gpufts.reduce_to_file(saved(cube, "in.fits"), "out.fits")
+    np.testing.assert_allclose(gpufts.read("out.fits").flux, expected.flux, atol=1e-6 * expected.flux.max())

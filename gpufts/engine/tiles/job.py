@@ -1,11 +1,13 @@
 """One run of a plan: each tile sent out, worked on and stored."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import starmap
+from typing import TypeVar
 
 import numpy as np
 from array_api_compat import device
@@ -13,12 +15,15 @@ from threadpoolctl import ThreadpoolController
 
 from gpufts.backend import devices
 from gpufts.engine.tiles.precision import in_precision
-from gpufts.engine.tiles.scratch import Scratch
+from gpufts.engine.tiles.scratch import Scratch, ScratchFile
 from gpufts.model.arrays import Array, array_namespace, beside, is_constant
+from gpufts.model.arrays.lazy import LazyArray
 from gpufts.model.channels import arrays_of, floating, map_arrays, relabel, select
 from gpufts.model.products import Product, Spectra
 from gpufts.steps import pipeline
 from gpufts.steps.common.plan import Plan, live
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -36,6 +41,9 @@ class Job:
         self.done = 0  # channels
         self.result: Product | None = None
         self._outputs: list[Array] = []
+        self._file = None if self.scratch is None else ScratchFile(self.scratch)
+        data = self.plan.whole.data
+        self._like = np.empty(0) if isinstance(data, LazyArray) else data  # as tiles are once read
         self._stored, self._lock = 0, threading.Lock()
 
     @contextmanager
@@ -61,8 +69,10 @@ class Job:
         return self.labelled()
 
     def _on_threads(self, starts: list[int], size: int, threads: int) -> Iterator[int]:
+        """Each thread reads, works on and stores its own tiles, so one computes while another waits for the disk."""
+
         def work(start: int) -> int:
-            return self._start(start, size)()
+            return self.store(start, self._start(self._read(start, size))())
 
         if threads == 1 or len(starts) == 1:
             yield from map(work, starts)
@@ -71,18 +81,30 @@ class Job:
                 yield from pool.map(work, starts)
 
     def _queued(self, starts: list[int], size: int) -> Iterator[int]:
-        """Queue each tile before the last one's results are awaited, so that the device is never idle."""
-        collect = self._start(starts[0], size)
-        for start in starts[1:]:
-            earlier, collect = collect, self._start(start, size)
-            yield earlier()
-        yield collect()
+        """Queue each tile before the last one's results are awaited, so that the device is never idle.
+
+        Meanwhile one thread reads the next tile from its file, and another writes the last to disk.
+        """
+        with ThreadPoolExecutor(1) as reader, ThreadPoolExecutor(1) as writer:
+            tiles: Iterator[Product] = (self._read(start, size) for start in starts)
+            if isinstance(self.plan.whole.data, LazyArray):
+                tiles = _one_behind(reader.submit(self._read, start, size).result for start in starts)
+            results = zip(starts, _one_behind(map(self._start, tiles)), strict=True)
+            if self.scratch is not None and isinstance(self._like, np.ndarray):
+                yield from _one_behind(writer.submit(self.store, *each).result for each in results)
+            else:
+                yield from starmap(self.store, results)
 
     def tile(self, start: int, size: int) -> Product:
         """Those live channels after the plan's steps, where the backend keeps its arrays."""
+        return self._worked(self._read(start, size))
+
+    def _read(self, start: int, size: int) -> Product:
+        return select(self.plan.whole, self.channels[start : start + size])
+
+    def _worked(self, tile: Product) -> Product:
         plan, backend = self.plan, self.backend
-        tile = select(plan.whole, self.channels[start : start + size])
-        tile = floating(tile if backend.holds(plan.whole.data) else map_arrays(tile, backend.send))
+        tile = floating(tile if backend.holds(self._like) else map_arrays(tile, backend.send))
         # NaN in gives NaN out, with no need for NumPy to say so.
         with np.errstate(invalid="ignore"):
             for name in plan.steps:
@@ -91,37 +113,36 @@ class Job:
                 )
         return tile
 
-    def _start(self, start: int, size: int) -> Callable[[], int]:
-        """Start a tile. The function that comes back stores its result, and gives `start`."""
-        tile, like = self.tile(start, size), self.plan.whole.data
+    def _start(self, given: Product) -> Callable[[], Product]:
+        """Start on a tile. The function that comes back gives its result, in the input's library."""
+        tile, like = self._worked(given), self._like
         if self.backend.holds(like):
-            return lambda: self.store(start, tile)
+            return lambda: tile
         axis = [beside(tile.wavenumber, tile.flux)] if isinstance(tile, Spectra) else []
         arrived = self.backend.fetch([*arrays_of(tile), *axis])
 
-        def collect() -> int:
+        def collect() -> Product:
             fetched = arrived()
             parts = iter(beside(array, like) for array in fetched)
             home = map_arrays(tile, lambda _: next(parts))
             if isinstance(home, Spectra):
                 home = replace(home, wavenumber=array_namespace(like).asarray(next(parts), copy=True))
             is_whole = len(home.channels) == self.channels.size and self.scratch is None
-            if not (is_whole and isinstance(home.data, np.ndarray) and self.backend.lends(fetched)):
-                return self.store(start, home)
-            self.result = map_arrays(
-                home, lambda array: array if is_constant(array) else np.require(array, None, "W")
-            )
-            self._count(home)
-            return start
+            if is_whole and isinstance(home.data, np.ndarray) and self.backend.lends(fetched):
+                self.result = home = map_arrays(
+                    home, lambda array: array if is_constant(array) else np.require(array, None, "W")
+                )
+            return home
 
         return collect
 
     def store(self, start: int, tile: Product) -> int:
         """Put a tile in its place, and give `start`."""
-        parts = arrays_of(tile)
-        for output, part in zip(self._room(tile, parts), parts, strict=True):
-            if not is_constant(output):
-                output[start : start + part.shape[0], ...] = part
+        if tile is not self.result:
+            parts = arrays_of(tile)
+            for output, part in zip(self._room(tile, parts), parts, strict=True):
+                if not is_constant(output):
+                    output[start : start + part.shape[0], ...] = part
         self._count(tile)
         return start
 
@@ -150,10 +171,20 @@ class Job:
         shape = (self.channels.size, *like.shape[1:])
         if is_constant(like):
             return np.broadcast_to(like[:1], shape)
-        scratch = self.scratch if is_large and isinstance(like, np.ndarray) else None
-        if scratch and (room := scratch.room(shape, like.dtype)):
+        file = self._file if is_large and isinstance(like, np.ndarray) else None
+        if file and (room := file.room(shape, like.dtype)):
             return room
         return array_namespace(like).empty(shape, dtype=like.dtype, device=device(like))
+
+
+def _one_behind(started: Iterable[Callable[[], T]]) -> Iterator[T]:
+    """The result of each piece of work, awaited only once the next has started."""
+    waiting: list[Callable[[], T]] = []
+    for work in started:
+        waiting.append(work)
+        if len(waiting) > 1:
+            yield waiting.pop(0)()
+    yield waiting.pop()()
 
 
 @cache

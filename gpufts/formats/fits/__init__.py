@@ -1,5 +1,6 @@
 """Our own FITS files, which hold any product whole. docs/formats.md gives the layout."""
 
+import io
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,7 +10,14 @@ from gpufts.formats.common import axes
 from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.fits.hdus import open_hdus
 from gpufts.formats.fits.unknown import is_unknown, write_unknown
-from gpufts.formats.fits.writing import Card, unit_cards, write_image, write_primary, write_table
+from gpufts.formats.fits.writing import (
+    Card,
+    unit_cards,
+    write_image,
+    write_image_header,
+    write_primary,
+    write_table,
+)
 from gpufts.formats.layout.products import read_product
 from gpufts.formats.layout.variables import Keys, Layout, Table, Variable, layout_of
 from gpufts.model.arrays import HostArray
@@ -41,14 +49,17 @@ def write(product: Product, path: Path, unit: str) -> None:
     """Write any product. Its axes are in cm, cm⁻¹ and s, whatever `unit` is."""
     layout = layout_of(product)
     grid = _spectral_grid(layout)
-    with path.open("wb") as file:
-        # By DISPAXIS, specutils knows a file that it can read through its WCS.
-        write_primary(file, _cards(layout.keys | {"escaped": True} | ({"dispaxis": 1} if grid else {})))
+    # By DISPAXIS, specutils knows a file that it can read through its WCS.
+    primary = _cards(layout.keys | {"escaped": True} | ({"dispaxis": 1} if grid else {}))
+    unknown = [name for name, array in layout.arrays.items() if "error" in name and is_unknown(array.values)]
+    done = _from_draft(path, primary, {k: v for k, v in layout.arrays.items() if k not in unknown}, grid)
+    with path.open("ab" if done else "wb") as file:
+        if not done:
+            write_primary(file, primary)
         for name, array in layout.arrays.items():
-            if name.endswith("error") and is_unknown(array.values):
-                # Without a WCS, in which fitsverify would find more axes than a table has.
+            if name in unknown:  # without a WCS, in which fitsverify would find more axes than a table has
                 write_unknown(file, name.upper(), array.values, _description(name, array, None))
-            else:
+            elif name not in done:
                 write_image(file, name.upper(), array.values, _description(name, array, grid))
         # CHANNELS ends the file, so one that is cut between extensions never reads.
         for name in list(layout.tables):
@@ -57,6 +68,23 @@ def write(product: Product, path: Path, unit: str) -> None:
             table = layout.tables.pop(name)
             units = {"channel": "", "scan": ""} | {key: column.unit for key, column in table.items()}
             write_table(file, name.upper(), _columns(name, table, product), units)
+
+
+def _from_draft(path: Path, primary: list[Card], arrays: Table, grid: axes.Grid | None) -> list[str]:
+    """Begin the file with the images that wait on disk, if that needs no copy, and give their names."""
+    places = {name: getattr(array.values, "place", None) for name, array in arrays.items()}
+    if (first := next(iter(places.values()))) is None:
+        return []
+    offsets = {name: place[1] for name, place in places.items() if place and place[0] is first[0]}
+    headers = {}
+    for name, offset in offsets.items():
+        header, array = io.BytesIO(), arrays[name]
+        if offset == first[1]:
+            write_primary(header, primary)
+        write_image_header(header, name.upper(), array.values, _description(name, array, grid))
+        headers[offset] = header.getvalue()
+    fit = len(headers) == len(offsets) and first[1] == min(headers)
+    return list(offsets) if fit and first[0].become(path, headers) else []
 
 
 def _cards(keys: Keys) -> list[Card]:

@@ -40,14 +40,20 @@ def write_primary(file: BinaryIO, cards: Iterable[Card]) -> None:
 
 def write_image(file: BinaryIO, name: str, values: Any, cards: Iterable[Card] = ()) -> None:
     """An image extension, from NumPy's array or a `LazyArray`."""
+    write_image_header(file, name, values, cards)
+    stored, zero = _storage(values.dtype)
+    for _, piece in pieces(values):
+        file.write(np.ascontiguousarray(_shifted(piece, zero), stored).data)
+    file.write(bytes(-file.tell() % BLOCK))
+
+
+def write_image_header(file: BinaryIO, name: str, values: Any, cards: Iterable[Card]) -> None:
+    """All of `write_image` but the data."""
     stored, zero = _storage(values.dtype)
     opening = _array_cards(8 * stored.itemsize * (-1 if stored.kind == "f" else 1), values.shape)
     scaling: list[Card] = [("BSCALE", 1), ("BZERO", zero)] if zero else []
     kind: Card = ("XTENSION", "IMAGE", "Image extension")
     write_header(file, [kind, *opening, *_one_group(), *scaling, ("EXTNAME", name, "extension name"), *cards])
-    for _, piece in pieces(values):
-        file.write(np.ascontiguousarray(_shifted(piece, zero), stored).data)
-    file.write(bytes(-file.tell() % BLOCK))
 
 
 def write_table(

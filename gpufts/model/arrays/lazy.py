@@ -2,15 +2,23 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 Reader: TypeAlias = Callable[[int, int], Any]  # of the channels from a start to before a stop
 
 PIECE_BYTES = 2**24
+
+
+class Draft(Protocol):
+    """A file whose arrays lie as in a FITS file, with gaps for the headers."""
+
+    def become(self, path: Path, headers: Mapping[int, bytes]) -> bool:
+        """Replace that empty file, if it can and if those headers, by their arrays' offsets, fill the gaps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +29,7 @@ class LazyArray:
     rest: tuple[int, ...]
     dtype: np.dtype[Any]
     read: Reader  # gives (channel, *rest); pixels count row by row
+    place: tuple[Draft, int] | None = field(default=None, kw_only=True)  # with its offset, if it is in one
     device = "cpu"
 
     @property
@@ -49,7 +58,9 @@ class LazyArray:
 
     def mapped(self, function: Callable[[Any, slice], Any]) -> "LazyArray":
         """With `function(values, their channels)` applied to whatever is read. It must keep the shape."""
-        return replace(self, read=lambda start, stop: function(self.read(start, stop), slice(start, stop)))
+        return replace(
+            self, read=lambda start, stop: function(self.read(start, stop), slice(start, stop)), place=None
+        )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         whole = np.empty(self.shape, dtype or self.dtype)
