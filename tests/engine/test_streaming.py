@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import threading
 import tracemalloc
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,6 +25,7 @@ from gpufts.formats import fits as fits_format
 from gpufts.formats.common import lazy
 from gpufts.model.arrays import lazy as lazy_arrays
 from gpufts.model.channels import arrays_of
+from gpufts.simulate import simulate
 from tests.records import error, record, stack
 
 STEP = {"input": {"step": 1.0}}
@@ -51,8 +53,24 @@ def assert_same(path, expected):
         np.testing.assert_array_equal(ours, theirs)
 
 
+def compress(path, name):
+    with fits.open(path, memmap=False) as hdus:
+        image = hdus[name]
+        tile = (1, *image.shape[1:])
+        hdus[name] = fits.CompImageHDU(
+            image.data, image.header, compression_type="GZIP_2", quantize_level=0, tile_shape=tile
+        )
+        hdus.writeto("compressed.fits")
+    Path("compressed.fits").replace(path)
+
+
 def saved(cube, form):
-    if form.endswith("npy"):
+    if form.endswith(".gz"):
+        Path(form).write_bytes(gzip.compress(Path(saved(cube, form[:-3])).read_bytes(), 1))
+    elif form == "tiled.fits":
+        gpufts.write(stack(cube), form)
+        compress(form, "SIGNAL")
+    elif form.endswith("npy"):
         np.save(form, np.asfortranarray(cube).astype(">f4") if form == "fortran.npy" else cube)
     elif form == "transposed.nc":
         gpufts.write(stack(cube), "plain.nc")
@@ -72,6 +90,9 @@ def saved(cube, form):
         ("transposed.nc", "out.fits"),
         ("in.npy", "out.fits"),
         ("fortran.npy", "out.nc"),
+        ("in.fits.gz", "out.fits"),
+        ("fortran.npy.gz", "out.fits"),
+        ("tiled.fits", "out.fits"),
     ],
 )
 def test_a_streamed_cube_gives_the_spectra_of_one_in_memory(cube, form, output, image):
@@ -101,9 +122,8 @@ def test_scaled_reversed_and_ragged_records_with_gaps_are_streamed(cube, monkeyp
 
 
 def test_what_cannot_be_streamed_is_loaded(cube):
-    Path("in.fits.gz").write_bytes(gzip.compress(Path(saved(cube, "in.fits")).read_bytes()))
+    saved(cube, "in.fits")
     for source, recipe in (
-        ("in.fits.gz", None),
         (["in.fits", "in.fits"], None),
         ("in.fits", {"cut": {"ends": 2}}),
     ):
@@ -213,3 +233,71 @@ def test_reading_and_writing_overlap_the_work_of_a_device(cube, monkeypatch):
         monkeypatch.setattr(Job, name, function)
     gpufts.reduce_to_file(saved(cube, "in.fits"), "out.fits")
     np.testing.assert_allclose(gpufts.read("out.fits").flux, expected.flux, atol=1e-6 * expected.flux.max())
+
+
+def test_scaled_integers_in_compressed_tiles_are_streamed(cube):
+    counts = np.rint(cube / np.abs(cube).max() * 30_000).astype(np.int16)
+    gpufts.write(stack(counts), "in.fits")
+    with fits.open("in.fits") as hdus:
+        hdus["SIGNAL"] = fits.CompImageHDU((counts + np.int32(32768)).astype(np.uint16), name="SIGNAL")
+        hdus.writeto("rice.fits")
+    signal = formats.load("rice.fits", None, None).signal
+    assert isinstance(signal, lazy_arrays.LazyArray)
+    np.testing.assert_array_equal(signal, counts + 32768.0)
+
+
+def peak_of(function, *arguments, **options):
+    function(*arguments, **options)  # for its imports
+    tracemalloc.start()
+    try:
+        function(*arguments, **options)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("form", ["in.fits", "tiled.fits"])
+def test_spectra_are_apodized_and_described_in_pieces(monkeypatch, form):
+    monkeypatch.setattr(sizing, "CPU_TILE_SAMPLES", 2**13)
+    monkeypatch.setattr(lazy_arrays, "PIECE_BYTES", 2**16)
+    flux, hann = np.ones((256, 1900), np.float32), {"apodization": {"function": "hann"}}
+    flux[:, 900] = np.arange(256)
+    spectra = gpufts.Spectra(
+        channels=tuple(map(str, range(256))),
+        wavenumber=np.arange(1900.0),
+        flux=flux,
+        error=np.full_like(flux, np.nan),
+        max_opd=0.5,
+        apodization="boxcar",
+    )
+    gpufts.write(spectra, form)
+    if form == "tiled.fits":
+        compress(form, "FLUX")
+    expected = gpufts.reduce(spectra, hann)
+    assert peak_of(gpufts.reduce_to_file, form, "out.fits", hann, threads=1) < spectra.flux.nbytes
+    assert peak_of(formats.load, form, None, None) < 0.5 * spectra.flux.nbytes
+    assert_same("out.fits", expected)
+    assert Path("out.fits").stat().st_size < 1.1 * spectra.flux.nbytes
+
+
+@pytest.mark.parametrize("form", ["in.fits", "in.nc"])
+def test_damaged_timelines_are_read_a_few_channels_at_a_time(monkeypatch, tmp_path, form):
+    whole = simulate(channels=["SLWC3", "SSWD4", "SLWB2"], opd_range=(-0.6, 2.0), noise=0.01).observation
+    whole.signal[1, 300:302] = np.nan
+    whole.signal[2] = np.minimum(whole.signal[2], np.sort(whole.signal[2])[-8])
+    gpufts.write(replace(whole, flags=np.zeros(whole.signal.shape, np.uint8)), form)
+    monkeypatch.setattr(sizing, "cpu_tile", lambda _: 1)
+    with warnings.catch_warnings(action="ignore", category=gpufts.DataWarning):
+        expected = gpufts.reduce(gpufts.read(form))
+        assert isinstance(formats.load(form, None, None).signal, lazy_arrays.LazyArray)
+        monkeypatch.delattr(lazy_arrays.LazyArray, "__array__")
+        gpufts.reduce_to_file(form, "out.fits")
+    monkeypatch.undo()
+    assert_same(tmp_path / "out.fits", expected)
+
+
+@pytest.mark.gpu
+def test_a_device_works_on_a_cube_from_file_to_file(cube, monkeypatch):
+    monkeypatch.setattr(sizing, "device_tile", lambda *_: 8)
+    gpufts.reduce_to_file(saved(cube, "in.fits"), "out.fits", backend="cupy")
+    assert error(gpufts.read("out.fits")) < 2e-4

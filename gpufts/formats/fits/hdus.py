@@ -2,10 +2,12 @@
 
 import math
 import re
+import threading
 import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
@@ -15,11 +17,11 @@ from astropy.utils.exceptions import AstropyWarning
 from gpufts.formats.common.axes import convert, inconsistent
 from gpufts.formats.common.escapes import unescape
 from gpufts.formats.common.files import damaged, size_of
-from gpufts.formats.common.lazy import path_to_reopen, raw_reader
+from gpufts.formats.common.lazy import Opener, opener, raw_reader
 from gpufts.formats.fits.units import standard
 from gpufts.formats.layout.store import Shape, numbers, require_columns, require_shape
 from gpufts.model.arrays import HostArray
-from gpufts.model.arrays.lazy import Reader
+from gpufts.model.arrays.lazy import Reader, RowCache
 from gpufts.model.errors import DataWarning, Error
 
 Hdu: TypeAlias = Any
@@ -27,6 +29,8 @@ Hdu: TypeAlias = Any
 BLOCK, CARD = 2880, 80
 UNKNOWN_KEY = "NANCRC"  # see `unknown`
 _IMAGES = (fits.ImageHDU, fits.PrimaryHDU, fits.CompImageHDU)  # before astropy 7, the last is a table
+_FEWEST_BANDS = 8  # of tiles down a compressed image. With fewer, any piece would unpack much of it
+_unpacking = threading.Lock()  # the filters of warnings are shared by all threads
 _MOST_INDICES = 999  # of axes and of columns, by the standard
 _SIZE_CARD = re.compile(rb"(BITPIX|NAXIS\d*|PCOUNT|GCOUNT|TFIELDS) *= *([-+]?\d+) *(?:/|$)")
 
@@ -104,10 +108,15 @@ class Hdus:
     def channels(self, name: str, leading: int, unit: str = "") -> Reader | None:
         """See `Store`."""
         hdu = self._get(name, "image", _IMAGES)
-        if isinstance(hdu, fits.CompImageHDU) or not (path := path_to_reopen(self._stream, hdu.shape)):
+        if self._is_unknown(hdu) or not (reopen := opener(self._stream, hdu.shape)):
             return None
         dtype, decoded = np.dtype(fits.BITPIX2DTYPE[hdu.header["BITPIX"]]), self._decoder(name, unit)
-        read = raw_reader(path, hdu.fileinfo()["datLoc"], dtype.newbyteorder(">"), hdu.shape[leading:])
+        if not isinstance(hdu, fits.CompImageHDU):
+            read = raw_reader(reopen, hdu.fileinfo()["datLoc"], dtype.newbyteorder(">"), hdu.shape[leading:])
+        elif hdu.tile_shape[0] <= max(1, hdu.shape[0] // _FEWEST_BANDS):
+            read = RowCache(partial(_unpacked_rows, reopen, self.all.index(hdu)), hdu.shape, leading)
+        else:
+            return None
         return lambda start, stop: decoded(read(start, stop))
 
     def _is_unknown(self, hdu: Hdu) -> bool:
@@ -151,8 +160,15 @@ class Hdus:
         return self._by_name[name]
 
 
+def _unpacked_rows(reopen: Opener, number: int, start: int, stop: int) -> HostArray:
+    """Those of a tile-compressed image. Unless the file is mapped, astropy reads all its tiles to unpack one."""
+    with _unpacking, reopen() as stream, open_hdus(stream, mapped=True) as hdus:
+        rows = hdus.all[number].section[start:stop]
+    return rows.astype(rows.dtype.newbyteorder("="), copy=False)
+
+
 @contextmanager
-def open_hdus(stream: BinaryIO) -> Iterator[Hdus]:
+def open_hdus(stream: BinaryIO, *, mapped: bool = False) -> Iterator[Hdus]:
     """A FITS file whose every fault is an `InputError`."""
     _check_sizes(stream)
     stream.seek(0)
@@ -162,7 +178,7 @@ def open_hdus(stream: BinaryIO) -> Iterator[Hdus]:
             for category in (AstropyWarning, RuntimeWarning):
                 warnings.simplefilter("ignore", category)
             with fits.open(
-                stream, memmap=False, do_not_scale_image_data=True, character_as_bytes=True
+                stream, memmap=mapped, do_not_scale_image_data=True, character_as_bytes=True
             ) as hdus:
                 yield Hdus(hdus, stream)
     except (Error, DataWarning, MemoryError):

@@ -12,6 +12,7 @@ from gpufts.formats.layout.store import Shape, Store, require_shape
 from gpufts.model.arrays import Array
 from gpufts.model.arrays.lazy import LazyArray
 from gpufts.model.channels import Image
+from gpufts.model.limits import MAX_SAMPLES
 
 
 def image_shape(store: Store, name: str, trailing: int) -> Image | None:
@@ -25,11 +26,10 @@ def image_shape(store: Store, name: str, trailing: int) -> Image | None:
 
 @dataclass(frozen=True)
 class PerChannel:
-    """Reads images that are stored as (*leading, *rest), and gives them as (channel, *rest)."""
+    """Reads images that are stored as (*leading, *rest), and gives them as (channel, *rest). Large ones are lazy."""
 
     store: Store
     leading: tuple[int, ...]
-    lazily: bool = False  # large ones come as `LazyArray`
 
     def floats(self, name: str, rest: Shape, unit: str = "") -> Array:
         """In single precision, unless that would lose digits."""
@@ -45,7 +45,8 @@ class PerChannel:
 
     def _flat(self, name: str, rest: Shape, unit: str, type_for: Callable[[Any], Any]) -> Array:
         channels, axes = math.prod(self.leading), len(self.leading)
-        if self.lazily and len(shape := self.store.shape(name)) == axes + len(rest):
+        # Longer channels are no piece to read blindly: `image` checks what the file claims.
+        if len(shape := self.store.shape(name)) == axes + len(rest) and shape[-1] <= MAX_SAMPLES:
             require_shape(name, shape, (*self.leading, *rest))
             if read := self.store.channels(name, axes, unit):
                 return LazyArray((channels,), shape[axes:], type_for(read(0, 1).dtype), read)

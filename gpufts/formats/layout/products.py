@@ -44,9 +44,7 @@ def read_product(store: Store) -> Product:
     image = image_shape(store, model.PER_CHANNEL[0].upper(), len(model.AXES))
     common = read_common(store, image)
     return as_image(
-        reader(
-            store, PerChannel(store, image or (len(common["channels"]),), model is Interferograms), common
-        ),
+        reader(store, PerChannel(store, image or (len(common["channels"]),)), common),
         image,
     )
 

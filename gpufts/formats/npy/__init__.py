@@ -4,7 +4,6 @@ import math
 import warnings
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from tokenize import TokenError
 from typing import Any, BinaryIO
 
@@ -13,7 +12,7 @@ import numpy as np
 from gpufts.formats.common.axes import require_channels, require_length, stated_step
 from gpufts.formats.common.files import damaged, size_of
 from gpufts.formats.common.inputs import InputFile
-from gpufts.formats.common.lazy import path_to_reopen, raw_reader
+from gpufts.formats.common.lazy import Opener, opener, raw_reader
 from gpufts.model.arrays import HostArray
 from gpufts.model.arrays.lazy import PIECE_BYTES, LazyArray, RowCache
 from gpufts.model.errors import InputError, TooFewSamplesError
@@ -52,13 +51,13 @@ def read(file: InputFile) -> Interferograms:
     floats = np.dtype(np.float32 if dtype.itemsize <= {"f": 4, "c": 8}.get(dtype.kind, 2) else np.float64)
     if dtype.kind == "c":
         floats = np.result_type(floats, np.complex64)
-    elif len(shape) > 1 and not as_scans and (path := path_to_reopen(stream, shape)):
+    elif len(shape) > 1 and not as_scans and (reopen := opener(stream, shape)):
         product = Interferograms.from_array(np.broadcast_to(floats.type(0), shape), step)
         leading, rest = product.signal.shape[:-2], product.signal.shape[-2:]
-        reader = raw_reader(path, stream.tell(), dtype, rest)
+        reader = raw_reader(reopen, stream.tell(), dtype, rest)
         if fortran:
             reader = RowCache(
-                partial(_fortran_rows, path, stream.tell(), dtype, (*leading, *rest)),
+                partial(_fortran_rows, reopen, stream.tell(), dtype, (*leading, *rest)),
                 (*leading, *rest),
                 len(leading),
             )
@@ -70,15 +69,15 @@ def read(file: InputFile) -> Interferograms:
 
 
 def _fortran_rows(
-    path: Path, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...], start: int, stop: int
+    reopen: Opener, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...], start: int, stop: int
 ) -> HostArray:
     """The rows lie all over the file. It is mapped a part at a time, so that little of it is ever resident."""
     rows, plane = np.empty((stop - start, *shape[1:]), dtype), math.prod(shape[:-1]) * dtype.itemsize
-    for first in range(0, shape[-1], count := max(1, PIECE_BYTES // plane)):
-        part = (*shape[:-1], min(count, shape[-1] - first))
-        rows[..., first : first + count] = np.memmap(path, dtype, "r", offset + first * plane, part, "F")[
-            start:stop
-        ]
+    with reopen() as stream:
+        for first in range(0, shape[-1], count := max(1, PIECE_BYTES // plane)):
+            part = (*shape[:-1], min(count, shape[-1] - first))
+            mapped = np.memmap(stream, dtype, "r", offset + first * plane, part, "F")
+            rows[..., first : first + count] = mapped[start:stop]
     return rows
 
 

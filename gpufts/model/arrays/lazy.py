@@ -42,8 +42,11 @@ class LazyArray:
         """As NumPy's."""
         return math.prod(self.shape)
 
-    def __getitem__(self, index: tuple[slice, Any]) -> Any:
-        """Reads `[start:stop, ...]`."""
+    def __getitem__(self, index: tuple[slice | int, Any]) -> Any:
+        """Reads `[start:stop, ...]`, or `[channel, :]`."""
+        if not isinstance(index[0], slice):
+            channel = range(self.leading[0])[index[0]]
+            return self[channel : channel + 1, ...][0, index[1]]
         (start, stop, _), width = index[0].indices(self.leading[0]), math.prod(self.leading[1:])
         values = self.read(start * width, stop * width).astype(self.dtype, copy=False)
         return values.reshape(-1, *self.shape[1:])
@@ -86,10 +89,11 @@ class RowCache:
         self._width = math.prod(shape[1:leading])
         self._height = max(1, 2 * PIECE_BYTES // (4 * math.prod(shape[1:])))
         self._kept: dict[int, Any] = {}
-        self._lock = threading.Lock()
+        self._lock, self._next = threading.Lock(), -1
 
     def __call__(self, start: int, stop: int) -> Any:
-        if stop - start == 1:  # a survey looks at a few channels that are far apart
+        follows, self._next = start == self._next, stop
+        if stop - start == 1 and not follows:  # a survey looks at a few channels that are far apart
             row, column = divmod(start, self._width)
             return self._read_rows(row, row + 1).reshape(-1, *self._rest)[column : column + 1].copy()
         size = self._width * self._height
