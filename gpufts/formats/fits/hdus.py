@@ -2,9 +2,12 @@
 
 import math
 import re
+import threading
 import warnings
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
@@ -14,16 +17,20 @@ from astropy.utils.exceptions import AstropyWarning
 from gpufts.formats.common.axes import convert, inconsistent
 from gpufts.formats.common.escapes import unescape
 from gpufts.formats.common.files import damaged, size_of
-from gpufts.formats.common.lazy import path_to_reopen, raw_reader
+from gpufts.formats.common.lazy import Opener, opener, raw_reader
 from gpufts.formats.fits.units import standard
 from gpufts.formats.layout.store import Shape, numbers, require_columns, require_shape
 from gpufts.model.arrays import HostArray
-from gpufts.model.arrays.lazy import Reader
+from gpufts.model.arrays.lazy import Reader, RowCache
 from gpufts.model.errors import DataWarning, Error
 
 Hdu: TypeAlias = Any
 
 BLOCK, CARD = 2880, 80
+UNKNOWN_KEY = "NANCRC"  # see `unknown`
+_IMAGES = (fits.ImageHDU, fits.PrimaryHDU, fits.CompImageHDU)  # before astropy 7, the last is a table
+_FEWEST_BANDS = 8  # of tiles down a compressed image. With fewer, any piece would unpack much of it
+_unpacking = threading.Lock()  # the filters of warnings are shared by all threads
 _MOST_INDICES = 999  # of axes and of columns, by the standard
 _SIZE_CARD = re.compile(rb"(BITPIX|NAXIS\d*|PCOUNT|GCOUNT|TFIELDS) *= *([-+]?\d+) *(?:/|$)")
 
@@ -89,8 +96,10 @@ class Hdus:
 
     def image(self, name: str, shape: Shape, unit: str = "") -> HostArray:
         """An image, scaled, and in `unit` if one is given. In `shape`, a word stands for any length."""
-        hdu = self._get(name, "image", (fits.ImageHDU, fits.PrimaryHDU))
+        hdu = self._get(name, "image", _IMAGES)
         require_shape(name, tuple(hdu.shape), shape)
+        if self._is_unknown(hdu):
+            return np.broadcast_to(np.dtype(fits.BITPIX2DTYPE[hdu.header["BITPIX"]]).type(np.nan), hdu.shape)
         stored = np.require(hdu.data, requirements="W")
         if not stored.dtype.isnative:
             stored = stored.byteswap(inplace=True).view(stored.dtype.newbyteorder("="))
@@ -98,12 +107,25 @@ class Hdus:
 
     def channels(self, name: str, leading: int, unit: str = "") -> Reader | None:
         """See `Store`."""
-        hdu = self._get(name, "image", (fits.ImageHDU, fits.PrimaryHDU))
-        if isinstance(hdu, fits.CompImageHDU) or not (path := path_to_reopen(self._stream, hdu.shape)):
+        hdu = self._get(name, "image", _IMAGES)
+        if self._is_unknown(hdu) or not (reopen := opener(self._stream, hdu.shape)):
             return None
         dtype, decoded = np.dtype(fits.BITPIX2DTYPE[hdu.header["BITPIX"]]), self._decoder(name, unit)
-        read = raw_reader(path, hdu.fileinfo()["datLoc"], dtype.newbyteorder(">"), hdu.shape[leading:])
+        if not isinstance(hdu, fits.CompImageHDU):
+            read = raw_reader(reopen, hdu.fileinfo()["datLoc"], dtype.newbyteorder(">"), hdu.shape[leading:])
+        elif hdu.tile_shape[0] <= max(1, hdu.shape[0] // _FEWEST_BANDS):
+            read = RowCache(partial(_unpacked_rows, reopen, self.all.index(hdu)), hdu.shape, leading)
+        else:
+            return None
         return lambda start, stop: decoded(read(start, stop))
+
+    def _is_unknown(self, hdu: Hdu) -> bool:
+        """Whether it is all NaN, as we wrote it. The card alone would outlive someone's change to the data."""
+        if UNKNOWN_KEY not in hdu.header or not isinstance(hdu, fits.CompImageHDU):
+            return False
+        place = hdu.fileinfo()
+        self._stream.seek(place["datLoc"])
+        return bool(zlib.crc32(self._stream.read(place["datSpan"])) == hdu.header[UNKNOWN_KEY])
 
     def _decoder(self, name: str, unit: str) -> Callable[[HostArray], HostArray]:
         scaled, stored_unit = decoder(self.header(name)), self.unit(name)
@@ -138,8 +160,15 @@ class Hdus:
         return self._by_name[name]
 
 
+def _unpacked_rows(reopen: Opener, number: int, start: int, stop: int) -> HostArray:
+    """Those of a tile-compressed image. Unless the file is mapped, astropy reads all its tiles to unpack one."""
+    with _unpacking, reopen() as stream, open_hdus(stream, mapped=True) as hdus:
+        rows = hdus.all[number].section[start:stop]
+    return rows.astype(rows.dtype.newbyteorder("="), copy=False)
+
+
 @contextmanager
-def open_hdus(stream: BinaryIO) -> Iterator[Hdus]:
+def open_hdus(stream: BinaryIO, *, mapped: bool = False) -> Iterator[Hdus]:
     """A FITS file whose every fault is an `InputError`."""
     _check_sizes(stream)
     stream.seek(0)
@@ -149,7 +178,7 @@ def open_hdus(stream: BinaryIO) -> Iterator[Hdus]:
             for category in (AstropyWarning, RuntimeWarning):
                 warnings.simplefilter("ignore", category)
             with fits.open(
-                stream, memmap=False, do_not_scale_image_data=True, character_as_bytes=True
+                stream, memmap=mapped, do_not_scale_image_data=True, character_as_bytes=True
             ) as hdus:
                 yield Hdus(hdus, stream)
     except (Error, DataWarning, MemoryError):

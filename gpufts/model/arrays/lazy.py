@@ -2,15 +2,23 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 Reader: TypeAlias = Callable[[int, int], Any]  # of the channels from a start to before a stop
 
 PIECE_BYTES = 2**24
+
+
+class Draft(Protocol):
+    """A file whose arrays lie as in a FITS file, with gaps for the headers."""
+
+    def become(self, path: Path, headers: Mapping[int, bytes]) -> bool:
+        """Replace that empty file, if it can and if those headers, by their arrays' offsets, fill the gaps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +29,7 @@ class LazyArray:
     rest: tuple[int, ...]
     dtype: np.dtype[Any]
     read: Reader  # gives (channel, *rest); pixels count row by row
+    place: tuple[Draft, int] | None = field(default=None, kw_only=True)  # with its offset, if it is in one
     device = "cpu"
 
     @property
@@ -33,8 +42,11 @@ class LazyArray:
         """As NumPy's."""
         return math.prod(self.shape)
 
-    def __getitem__(self, index: tuple[slice, Any]) -> Any:
-        """Reads `[start:stop, ...]`."""
+    def __getitem__(self, index: tuple[slice | int, Any]) -> Any:
+        """Reads `[start:stop, ...]`, or `[channel, :]`."""
+        if not isinstance(index[0], slice):
+            channel = range(self.leading[0])[index[0]]
+            return self[channel : channel + 1, ...][0, index[1]]
         (start, stop, _), width = index[0].indices(self.leading[0]), math.prod(self.leading[1:])
         values = self.read(start * width, stop * width).astype(self.dtype, copy=False)
         return values.reshape(-1, *self.shape[1:])
@@ -49,7 +61,9 @@ class LazyArray:
 
     def mapped(self, function: Callable[[Any, slice], Any]) -> "LazyArray":
         """With `function(values, their channels)` applied to whatever is read. It must keep the shape."""
-        return replace(self, read=lambda start, stop: function(self.read(start, stop), slice(start, stop)))
+        return replace(
+            self, read=lambda start, stop: function(self.read(start, stop), slice(start, stop)), place=None
+        )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         whole = np.empty(self.shape, dtype or self.dtype)
@@ -75,10 +89,11 @@ class RowCache:
         self._width = math.prod(shape[1:leading])
         self._height = max(1, 2 * PIECE_BYTES // (4 * math.prod(shape[1:])))
         self._kept: dict[int, Any] = {}
-        self._lock = threading.Lock()
+        self._lock, self._next = threading.Lock(), -1
 
     def __call__(self, start: int, stop: int) -> Any:
-        if stop - start == 1:  # a survey looks at a few channels that are far apart
+        follows, self._next = start == self._next, stop
+        if stop - start == 1 and not follows:  # a survey looks at a few channels that are far apart
             row, column = divmod(start, self._width)
             return self._read_rows(row, row + 1).reshape(-1, *self._rest)[column : column + 1].copy()
         size = self._width * self._height
