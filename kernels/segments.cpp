@@ -153,11 +153,63 @@ BODY void real_spectra(const Segments<Real>& all, const Real* phases, const Inde
     }
 }
 
+// Removes a lone record's phase from a run of its bins. Tables of their places would outweigh the record.
+template <typename Real>
+struct Dephaser {
+    const Real* measured;
+    Real* out;
+    Index points, start;
+    double span, whole;  // the periods of the points and of the bins
+    Real period, sense, slope;
+
+    BODY void operator()(Index bin, Index count, const Real* __restrict z) const {
+        Real phase[RUN];
+        for (int k = 0, end; k < int(count); k = end) {  // each stretch lies in one half of a step between points
+            const double place = (bin + k) * span / whole;
+            const Index halves = Index(2 * place), nearest = Index(rounded(place));
+            const Index below = std::min(halves / 2, points - 2);
+            const Real change = measured[below + 1] - measured[below], value = measured[nearest];
+            const Real step = change - period * rounded(change * (1 / period));
+            // A bin on a border goes by itself, to be rounded as in the definition.
+            const double border = halves == 2 * place ? 0 : (halves + 1) * whole / (2 * span);
+            end = int(clamp<double>(border - bin, k + 1, count));
+            const double origin = bin * span - nearest * whole, per_whole = 1 / whole;
+            for (int i = k; i < end; ++i) phase[i] = value + Real((origin + i * span) * per_whole) * step;
+        }
+        Real* __restrict to = out + (bin - start);
+#pragma omp simd
+        for (int k = 0; k < int(count); ++k) {
+            Real sine, cosine;
+            sine_and_cosine(sense * phase[k] - slope * Real(int(bin) + k), sine, cosine);
+            to[k] = z[2 * k] * cosine + z[2 * k + 1] * sine;
+        }
+    }
+};
+
+template <typename Real>
+BODY void lone_real_spectra(const Segments<Real>& all, const Real* phases, Real* out, Index points, Index start,
+                            Index stop, Real period, FFT_PLAN(Real)) {
+    const Index size = all.before + all.after + 1, whole = LANES * length;
+    std::vector<Real> weighted(size);
+    for (Index row = 0; row < all.rows; ++row) {
+        const Place& place = all.places[row];
+        const Dephaser<Real> dephaser{phases + row * points, out + row * (stop - start), points, start,
+                                      2.0 * (points - 1), double(whole), period, Real(place.sense),
+                                      Real(place.fraction * (2 * PI / whole))};
+        weigh(all, row, weighted.data());
+        lone_rfft(weighted.data(), size, all.before, start, stop, dephaser, length, turns, order, work);
+    }
+}
+
 }  // namespace
 
 #define TRANSFORMS(Real)                                                                                       \
     KERNEL spectra_about_zpd_##Real(SEGMENTS(Real), Real* out, FFT_PLAN(Real)) {                               \
         spectra_about_zpd<Real>(AS_SEGMENTS, out, length, turns, order, work);                                 \
+    }                                                                                                          \
+    KERNEL lone_real_spectra_##Real(SEGMENTS(Real), const Real* phases, Real* out, Index points, Index start,  \
+                                    Index stop, double period, FFT_PLAN(Real)) {                               \
+        lone_real_spectra<Real>(AS_SEGMENTS, phases, out, points, start, stop, period, length, turns, order, work);\
     }                                                                                                          \
     KERNEL real_spectra_##Real(SEGMENTS(Real), const Real* phases, const Index* nearest, const Index* below,   \
                                const Real* distance, Real* out, Index points, Index start, Index stop,         \

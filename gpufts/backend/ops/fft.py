@@ -25,7 +25,8 @@ def _library(array: Array) -> Any:
 
 def rfft(signal: Array, length: int | None = None) -> Array:
     """The transform of real rows, cut or padded with zeros to `length`."""
-    if native_fft.takes(signal, length := length or signal.shape[-1]):
+    length = length or signal.shape[-1]
+    if native_fft.takes_alone(signal, length) or native_fft.takes(signal, length):
         return spectrum(signal[..., :length], 0, length, range(length // 2 + 1))
     if twin.takes_real(signal):
         return twin.rfft(signal, length)
@@ -76,7 +77,7 @@ def unit_period(signal: Array, centre: int, half: int, length: int) -> Array:
 
 def spectrum(segment: Array, before: int, period: float, bins: range) -> Array:
     """Σ segment[before + j]·exp(−2πi·j·k / period) for each k in `bins`. The period need not be whole."""
-    if native_fft.takes(segment, period):
+    if native_fft.takes_alone(segment, period) or native_fft.takes(segment, period):
         return native_fft.spectrum(segment, before, round(period), bins)
     if period == round(period):
         return rfft(rotated(segment, before, round(period)))[..., bins.start : bins.stop]

@@ -9,17 +9,24 @@ import numpy as np
 from gpufts.backend import native
 from gpufts.model.arrays import Array, HostArray
 
-_LANES, _FEWEST_ROWS, _SHORT = 8, 3, 2**18
+_LANES = 8
+_SHORT = 2**18  # up to here, empty lanes cost less than importing SciPy
+_SHORTEST_ALONE = 2**15  # from here, rows are as quick alone as they are by eights
 _LONGEST = 2**21  # eight rows of it are held at once
 # Rows that fill no more of a period than this have so smooth a transform that half its bins give the others.
 _SPARSE, _REACH = 0.135, 12
 
 
 def takes(rows: Array, length: float) -> bool:
-    """The kernel works on eight rows at once, so a few long ones are left to SciPy."""
+    """The kernel works on eight rows at once, so SciPy is quicker for fewer long ones."""
     if not ((native.takes(rows) or native.takes_complex(rows)) and _is_smooth(length)):
         return False
-    return length <= _SHORT or math.prod(rows.shape[:-1]) >= _FEWEST_ROWS
+    return length <= _SHORT or math.prod(rows.shape[:-1]) >= _LANES
+
+
+def takes_alone(rows: Array, length: float) -> bool:
+    """Whether `spectrum` deals each row over the eight lanes, which takes an eighth of the memory."""
+    return native.takes(rows) and length >= _SHORTEST_ALONE and _is_smooth(length / _LANES)
 
 
 @lru_cache(maxsize=64)
@@ -33,16 +40,23 @@ def plan(length: int, dtype: Any, buffers: int = 1) -> tuple[int, HostArray, Hos
     return length, *_tables(length, np.dtype(dtype)), np.empty(buffers * _LANES * (length + 32), dtype)
 
 
+def lone_plan(length: int, dtype: Any) -> tuple[int, HostArray, HostArray, HostArray]:
+    """The `plan` for rows that go alone."""
+    return plan(length // _LANES, dtype)
+
+
 @lru_cache(maxsize=8)
 def _tables(length: int, dtype: np.dtype[Any]) -> tuple[HostArray, HostArray]:
-    turns = np.exp(-2j * np.pi / length * np.arange(length)).view(float).astype(dtype)
-    size, digits, order = length // 2, np.arange(length // 2), np.zeros(length // 2, int)
+    turns = np.empty((length, 2), dtype)
+    angles = np.arange(length) * (-2 * np.pi / length)
+    np.cos(angles, out=turns[:, 0])
+    np.sin(angles, out=turns[:, 1])
+    size, order = length // 2, np.zeros(1, np.int32)
     while size > 1:
         radix = next(factor for factor in (4, 2, 3, 5) if size % factor == 0)
         size //= radix
-        digits, digit = np.divmod(digits, radix)
-        order += digit * size
-    return turns, order.astype(np.int32)
+        order = (np.arange(0, radix * size, size, np.int32)[:, None] + order).ravel()
+    return turns, order
 
 
 def spectrum(rows: HostArray, before: int, length: int, bins: range) -> HostArray:
@@ -50,7 +64,8 @@ def spectrum(rows: HostArray, before: int, length: int, bins: range) -> HostArra
     if not 0 <= bins.start <= bins.stop <= length // 2 + 1:
         raise ValueError(f"a transform of {length} points has no bins {bins}")
     out = np.empty((*rows.shape[:-1], len(bins)), np.result_type(rows, np.complex64))
-    native.call("rfft", rows, out, *_sizes(rows), before, bins.start, bins.stop, *plan(length, rows.dtype))
+    kernel, planned = ("lone_rfft", lone_plan) if takes_alone(rows, length) else ("rfft", plan)
+    native.call(kernel, rows, out, *_sizes(rows), before, bins.start, bins.stop, *planned(length, rows.dtype))
     return out
 
 

@@ -59,7 +59,7 @@ def spectra_about_zpd(segments: Segments, length: int) -> Array:
     if twin.takes_real(signal):
         whole = twin.rfft(twin.weighted_periods(segments, length, is_normalized=True), length)
         return twin.advance(segments.fraction, length, signal, whole)
-    if not (arguments := _for_kernel(segments, length)):
+    if not (native_fft.takes(signal, length) and (arguments := _for_kernel(segments))):
         weighted = normalized(segments.taken(signal) * segments.weights())
         whole = fft.spectrum(weighted, segments.before, length, range(length // 2 + 1))
         return whole * fft.advance(segments.fraction, length, signal)
@@ -74,16 +74,23 @@ def real_spectra(segments: Segments, period: float, bins: range, phase: Array | 
     is_plain = period == round(period) and 0 <= bins.start <= bins.stop <= period // 2 + 1
     if is_plain and twin.takes_real(signal):
         return _real_spectra_on_gpu(segments, round(period), bins, phase, turn)
-    if not (is_plain and (arguments := _for_kernel(segments, period))):
+    is_alone = native_fft.takes_alone(signal, period)
+    if not (
+        is_plain and (is_alone or native_fft.takes(signal, period)) and (arguments := _for_kernel(segments))
+    ):
         spectrum = fft.spectrum(segments.taken(signal) * segments.weights(), segments.before, period, bins)
         removed = removed_phase(segments, period, bins, phase, turn)
         return xp.real(spectrum) * xp.cos(removed) + xp.imag(spectrum) * xp.sin(removed)
     phase = np.zeros(2) if phase is None else phase
     points, out = phase.shape[-1], np.empty((*signal.shape[:-1], len(bins)), signal.dtype)
     phase = native.fitted(phase, signal, (*signal.shape[:-1], points))
-    places = _places(points, period, bins, signal)
-    plan = native_fft.plan(round(period), signal.dtype)
-    native.call("real_spectra", *arguments, phase, *places, out, points, bins.start, bins.stop, turn, *plan)
+    results = out, points, bins.start, bins.stop, turn
+    if is_alone:
+        plan = native_fft.lone_plan(round(period), signal.dtype)
+        native.call("lone_real_spectra", *arguments, phase, *results, *plan)
+    else:
+        places, plan = _places(points, period, bins, signal), native_fft.plan(round(period), signal.dtype)
+        native.call("real_spectra", *arguments, phase, *places, *results, *plan)
     return out
 
 
@@ -119,20 +126,19 @@ def interpolated(phase: Array, period: float, bins: range, turn: float) -> Array
 def _places(points: int, period: float, bins: range, like: Array) -> tuple[Array, Array, Array]:
     """For each bin, the nearest point, the one below it, and its distance from the nearest."""
     xp = array_namespace(like)
-    place = count(bins.start, bins.stop, like, xp.float64) * (2 * (points - 1) / period)
-    nearest, below = xp.round(place), at_most(xp.floor(place), points - 2.0)
-    return xp.astype(nearest, xp.int64), xp.astype(below, xp.int64), cast(place - nearest, like)
+    scaled = count(bins.start, bins.stop, like, xp.float64) * (2 * (points - 1))  # whole, and so exact
+    nearest, below = xp.round(place := scaled / period), at_most(xp.floor(place), points - 2.0)
+    distance = (scaled - nearest * period) / period
+    return xp.astype(nearest, xp.int64), xp.astype(below, xp.int64), cast(distance, like)
 
 
 def _host_places(points: int, period: float, bins: range, dtype: np.dtype[Any]) -> tuple[HostArray, ...]:
     return _places(points, period, bins, np.empty(0, dtype))
 
 
-def _for_kernel(segments: Segments, period: float) -> tuple[Any, ...]:
+def _for_kernel(segments: Segments) -> tuple[Any, ...]:
     """The kernel's first arguments, or none if it cannot do this work."""
     signal, window = segments.signal, segments.window
-    if not native_fft.takes(signal, period):
-        return ()
     if (terms := _polynomial(window.function, window.width, signal.dtype)) is None:
         return ()
     places = np.empty((*signal.shape[:-1], 5))

@@ -67,3 +67,20 @@ def test_each_row_is_convolved_with_its_own_function(to_library):
     expected = [np.convolve(row, own[:21])[8:75] for row, own in zip(signal, function, strict=True)]
     result = fft.convolved(to_library(signal), to_library(function[:, :21]), 8, 90)
     np.testing.assert_allclose(to_host(result), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("length", [2**15, 34_992, 40_000, 2**17])
+def test_rows_that_go_alone_equal_numpy(length, dtype):
+    rng, tolerance = np.random.default_rng(0), 40 * np.finfo(dtype).eps * np.sqrt(length)
+    for samples, before, bins in (
+        (length, 0, range(length // 2 + 1)),
+        (length // 2 + 3, 5, range(length // 8 - 1, length // 2 - 300)),
+        (2 * length + 1, length + 2, range(length // 16, length // 16 + 1)),
+        (1, 0, range(0)),
+    ):
+        signal = rng.normal(size=(2, samples)).astype(dtype)
+        expected = np.fft.rfft(fft.rotated(signal.astype(float), before, length))[:, bins.start : bins.stop]
+        np.testing.assert_allclose(
+            fft.spectrum(signal, before, length, bins), expected, rtol=0, atol=tolerance
+        )

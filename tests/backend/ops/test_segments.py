@@ -37,3 +37,10 @@ def test_spectra_about_zpd(agree, normal, window):
 def test_real_spectra(agree, normal, period, bins, points):
     given = some_segments(normal, window=Apodization(function="B3", end_taper=0.1), ramp_shape="quintic")
     agree(segments.real_spectra, given, period, bins, points and normal(3, 3, points), np.pi)
+
+
+@pytest.mark.parametrize(("period", "bins"), [(2**15, range(2**14 + 1)), (34_992, range(999, 13_333))])
+@pytest.mark.parametrize("points", [None, 2, 77, 513, 20_003])
+def test_real_spectra_of_records_that_go_alone(agree, normal, period, bins, points):
+    given = some_segments(normal, window=Apodization(function="norton-beer-medium"))
+    agree(segments.real_spectra, given, period, bins, points and normal(3, 3, points), np.pi)
