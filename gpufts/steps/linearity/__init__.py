@@ -6,13 +6,13 @@ from typing import TypeVar
 import numpy as np
 
 from gpufts.backend.extras import at_least, cast, polynomial
-from gpufts.model.arrays import HostArray, array_namespace, to_host
+from gpufts.model.arrays import HostArray, array_namespace
 from gpufts.model.errors import OptionError, suggestion, warn
 from gpufts.model.products import Interferograms, Observation
 from gpufts.steps.common.geometry import keep_valid
 from gpufts.steps.common.plan import Plan, live
 from gpufts.steps.repair import clipping
-from gpufts.steps.repair.extremes import extremes, named
+from gpufts.steps.repair.extremes import extremes, host_row, named
 from gpufts.steps.repair.missing import bridge
 
 Signals = TypeVar("Signals", Observation, Interferograms)
@@ -78,7 +78,7 @@ def _may_diverge(plan: Plan) -> bool:
     found, (_, _, v0, per_volt) = plan.once(extremes), plan.once(_bolometers).T
     ends = np.stack([found.low, found.high], axis=-1)
     for channel in np.flatnonzero(~found.finite).tolist():
-        row = to_host(plan.whole.data[channel, :])
+        row = host_row(plan.whole.data, channel)
         row = row[np.isfinite(row)]
         ends[channel] = (row.min(), row.max()) if row.size else v0[channel]
     ratio = (ends - v0[:, None]) * per_volt[:, None]

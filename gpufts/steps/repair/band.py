@@ -4,8 +4,9 @@ import numpy as np
 
 from gpufts.backend.gaps import bridged
 from gpufts.backend.ops.fft import fast_length, rfft
-from gpufts.model.arrays import HostArray, to_host
+from gpufts.model.arrays import HostArray
 from gpufts.steps.common.plan import Plan, bands, live
+from gpufts.steps.repair.extremes import host_row
 from gpufts.steps.timelines.detectors import step_factors
 from gpufts.steps.timelines.timing import timing
 
@@ -25,7 +26,7 @@ def edges(plan: Plan) -> HostArray:
     else:
         highest = np.full_like(highest, np.nan)
     for channel in np.flatnonzero(np.isnan(highest) & live(plan.whole)).tolist():
-        highest[channel] = _measured(to_host(plan.whole.data[channel, :]).astype(float))
+        highest[channel] = _measured(host_row(plan.whole.data, channel).astype(float))
     return np.clip(_JITTER_ROOM * np.nan_to_num(highest), *_LIMITS)[:, None]
 
 

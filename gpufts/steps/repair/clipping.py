@@ -9,13 +9,13 @@ from gpufts.backend import cuda
 from gpufts.backend.extras import count
 from gpufts.backend.gaps import bridged
 from gpufts.backend.twins import repair as twin
-from gpufts.model.arrays import Array, HostArray, array_namespace, to_host
+from gpufts.model.arrays import Array, HostArray, array_namespace
 from gpufts.model.errors import warn
 from gpufts.model.products import Flag, Observation
 from gpufts.steps.common.flags import flagged, has
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.repair.band import edges
-from gpufts.steps.repair.extremes import extremes, named, still_clipped
+from gpufts.steps.repair.extremes import extremes, host_row, named, still_clipped
 from gpufts.steps.repair.rails import Timeline
 from gpufts.steps.timelines.frames import mended
 
@@ -85,8 +85,8 @@ def patched(signal: Array, flags: Array | None, places: Array, values: Array) ->
 def _rebuilt(plan: Plan, channel: int) -> tuple[HostArray, HostArray]:
     """One channel's clipped samples, by their recorded numbers, and their values."""
     whole, clock = cast(Observation, plan.whole), plan.once(mended)
-    row = to_host(whole.signal[channel, :]).astype(float)
-    flags = np.zeros(row.size, np.uint8) if whole.flags is None else to_host(whole.flags[channel, :])
+    row = host_row(whole.signal, channel).astype(float)
+    flags = np.zeros(row.size, np.uint8) if whole.flags is None else host_row(whole.flags, channel)
     present, source = np.isfinite(row) & ~has(flags, Flag.MISSING), np.arange(row.size)
     if clock:
         source = clock.source

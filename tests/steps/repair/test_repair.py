@@ -10,10 +10,12 @@ from astropy.io import fits
 
 import gpufts
 from gpufts import steps
-from gpufts.model.arrays import to_host
+from gpufts.model.arrays import lazy, to_host
 from gpufts.model.errors import DataWarning
 from gpufts.model.products import Flag
 from gpufts.simulate import Sky, simulate
+from gpufts.steps.common.plan import Plan
+from gpufts.steps.repair.clipping import patches
 
 REBUILT = Flag.CLIPPED | Flag.REPLACED
 
@@ -261,3 +263,23 @@ def test_a_fault_in_eight_scans_adds_little_noise(fault, tmp_path):
         damaged = FAULTS[fault](sound, tmp_path / f"{seed}.fits")
         ratios.append(noise(damaged, scans=8, seed=seed) / noise(sound, scans=8, seed=seed))
     assert np.sqrt(np.mean(np.square(ratios))) < 1.1
+
+
+def test_a_timeline_that_stays_in_its_file_is_surveyed_in_pieces(monkeypatch):
+    damaged, height = clipped(observed(), 0.7)
+    reads = []
+
+    def read(start, stop):
+        reads.append(stop - start)
+        return damaged.signal[start:stop]
+
+    monkeypatch.setattr(lazy, "PIECE_BYTES", 1)
+    signal = lazy.LazyArray(damaged.signal.shape[:1], damaged.signal.shape[1:], damaged.signal.dtype, read)
+    found = patches(Plan(replace(damaged, signal=signal), None, None, ["repair"]))
+    assert set(reads) == {1}
+    for places, values, sound, tallest in zip(
+        found.places, found.values, observed().signal, height, strict=True
+    ):
+        rebuilt = places < sound.size
+        assert rebuilt.any()
+        np.testing.assert_allclose(values[rebuilt], sound[places[rebuilt]], rtol=0, atol=0.01 * tallest[0])
