@@ -59,6 +59,30 @@ def surely(condition: Array) -> bool:
     return isinstance(condition, np.ndarray) and bool(condition.all())
 
 
+class Subset:
+    """The records for which `chosen` (channel, scan, 1) holds, if that is known without waiting, and else all.
+
+    Like `surely`, it may only save work.
+    """
+
+    def __init__(self, chosen: Array) -> None:
+        self._chosen = chosen[..., 0] if isinstance(chosen, np.ndarray) else None
+
+    def of(self, array: Array) -> Array:
+        """Their part of an array that broadcasts to (channel, scan, any)."""
+        if self._chosen is None:
+            return array
+        return np.broadcast_to(array, (*self._chosen.shape, array.shape[-1]))[self._chosen][:, None]
+
+    def into(self, array: Array, part: Array) -> Array:
+        """A copy of `array` with that in place of their part."""
+        if self._chosen is None:
+            return part
+        array = array.copy()
+        array[self._chosen] = part[:, 0]
+        return array
+
+
 def normalized(array: Array) -> Array:
     """Each row over its largest magnitude, so that its squares neither overflow nor underflow."""
     xp = array_namespace(array)

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from gpufts.backend.extras import at_least, cast, clamp, count
 from gpufts.model.arrays import Array, array_namespace
 
@@ -12,6 +14,10 @@ def neighbours(missing: Array) -> tuple[Array, Array]:
     Both are int64, like `missing` (..., sample). Where a row has none, they are −1 and the row's length.
     """
     xp, shape = array_namespace(missing), tuple(missing.shape)
+    if isinstance(missing, np.ndarray):  # which has the running extremes that the array API lacks
+        index = np.arange(shape[-1])
+        backwards = np.minimum.accumulate(np.where(missing, shape[-1], index)[..., ::-1], axis=-1)
+        return np.maximum.accumulate(np.where(missing, -1, index), axis=-1), backwards[..., ::-1]
     absent = xp.reshape(xp.astype(missing, xp.int64), (-1,))
     rank = xp.cumulative_sum(1 - absent)
     row_start = count(0, absent.shape[0], rank) // shape[-1] * shape[-1]

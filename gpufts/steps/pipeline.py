@@ -23,6 +23,7 @@ from gpufts.steps.repair import repair_timelines
 from gpufts.steps.repair.extremes import extremes
 from gpufts.steps.resample import has_unknown_grid, resample_scans, resampled_size
 from gpufts.steps.response import correct_response
+from gpufts.steps.timelines.checks import mechanism_checks
 from gpufts.steps.transform import transform, transformed_size
 
 Question: TypeAlias = Callable[[Plan], bool]
@@ -56,6 +57,7 @@ PIPELINE = {
         ends_pass=has_unknown_grid,
         drops_level=lambda _: True,
         size=resampled_size,
+        survey=mechanism_checks,
     ),
     "opd": Step(
         convert_to_opd, _RECORDS, needs_conversion, needs_conversion, needs_level=True, size=converted_size

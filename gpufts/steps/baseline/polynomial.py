@@ -1,5 +1,7 @@
 """The baseline as a polynomial, fitted under a taper."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from array_api_compat import device
 
@@ -10,14 +12,17 @@ from gpufts.model.products import Interferograms, Records
 from gpufts.steps.common.geometry import is_ragged, valid
 from gpufts.steps.common.plan import Plan
 
+_PIECE = 2**15  # samples of a table that are in double at once, for a long record's would outweigh the data
+
 
 def without_polynomial(tile: Interferograms, plan: Plan, degree: int) -> Array:
     """The signal less each record's fit of that degree."""
     signal, samples = tile.signal, tile.signal.shape[-1]
     if plan.once(is_ragged):
         return signal - _fit_each(signal, tile.records, degree)
-    solver = plan.constant(signal, signal.dtype, _solver, samples, degree)
-    basis = plan.constant(signal, signal.dtype, _shared_basis, samples, degree)
+    bits = array_namespace(signal).finfo(signal.dtype).bits
+    solver = plan.constant(signal, signal.dtype, _solver, samples, degree, bits)
+    basis = plan.constant(signal, signal.dtype, _shared_basis, samples, degree, bits)
     return detrend(signal, solver, basis)
 
 
@@ -36,19 +41,30 @@ def _weights(x: Array, degree: int) -> Array:
     return xp.cos(0.5 * np.pi * x) ** 2 if degree else xp.ones_like(x)
 
 
-def _places(samples: int) -> HostArray:
-    return (2 * np.arange(samples) + 1) / samples - 1
+def _pieces(samples: int) -> Iterator[tuple[slice, HostArray]]:
+    """Stretches of a record, each with its places from −1 to 1."""
+    for start in range(0, samples, _PIECE):
+        stop = min(start + _PIECE, samples)
+        yield slice(start, stop), np.arange(2.0 * start + 1, 2 * stop, 2) / samples - 1
 
 
-def _shared_basis(samples: int, degree: int) -> HostArray:
-    return _basis(_places(samples), degree)
+def _shared_basis(samples: int, degree: int, bits: int) -> HostArray:
+    table = np.empty((degree + 1, samples), f"float{bits}")
+    for stretch, x in _pieces(samples):
+        table[:, stretch] = _basis(x, degree)
+    return table
 
 
-def _solver(samples: int, degree: int) -> HostArray:
+def _solver(samples: int, degree: int, bits: int) -> HostArray:
     """(degree + 1, sample): what turns a record into its coefficients."""
-    basis = _shared_basis(samples, degree)
-    weighted = basis * _weights(_places(samples), degree)
-    return np.linalg.inv(weighted @ basis.T) @ weighted
+    table, gram = np.empty((degree + 1, samples), f"float{bits}"), np.zeros((degree + 1, degree + 1))
+    for _, x in _pieces(samples):
+        basis = _basis(x, degree)
+        gram += basis * _weights(x, degree) @ basis.T
+    inverse = np.linalg.inv(gram)
+    for stretch, x in _pieces(samples):
+        table[:, stretch] = inverse @ (_basis(x, degree) * _weights(x, degree))
+    return table
 
 
 def _fit_each(signal: Array, records: Records, degree: int) -> Array:

@@ -94,11 +94,13 @@ def scatter(
     variance, energy, in_bands = deviations(
         values, average, cast(_shares(weight), values), 1 / unit, first, bands
     )
-    error = unit * xp.sqrt(variance / at_least(scans - 1, 1.0))
+    error = xp.sqrt(variance)
+    del variance  # a long record's is large
+    error *= xp.where(scans > 1, unit / xp.sqrt(at_least(scans - 1, 1.0)), xp.nan)
 
     floor = _HARMLESS**2 * xp.mean((average[:, first:] / unit) ** 2, axis=-1, keepdims=True)
     noise = (
-        _noise(values[..., first:] * (1 / unit[:, None, :]), element) ** 2 if values.shape[1] == 2 else None
+        _noise(values[..., first::element] * (1 / unit[:, None, :])) ** 2 if values.shape[1] == 2 else None
     )
     distance = _distance(energy, present, floor, noise)
     if noise is None and bands > 1:
@@ -107,7 +109,7 @@ def scatter(
     if noise is None:
         spaced = values[..., first::spacing] * (1 / unit[:, None, :])
         distance = xp.maximum(distance, _from_the_median(spaced, present))
-    return xp.where(scans > 1, error, xp.nan), xp.where(present & (scans > 1), distance, xp.nan)
+    return error, xp.where(present & (scans > 1), distance, xp.nan)
 
 
 def complex_scatter(
@@ -153,14 +155,12 @@ def _from_the_median(values: Array, present: Array) -> Array:
     return xp.sqrt(divide(energy, _FEW * xp.minimum(scatter, noise)))
 
 
-def _noise(values: Array, element: int) -> Array:
+def _noise(spaced: Array) -> Array:
     """A bound on the quieter scan's noise, from its roughness, for two scans have no scatter: (channel, 1)."""
-    xp, spaced = array_namespace(values), values[..., ::element]
+    xp = array_namespace(spaced)
     if spaced.shape[-1] < 16:
-        return xp.full_like(values[:, :1, 0], xp.nan)
-    bends = spaced[..., 2:] + spaced[..., :-2] - 2 * spaced[..., 1:-1]
+        return xp.full_like(spaced[:, :1, 0], xp.nan)
+    bends = xp.abs(spaced[..., 2:] + spaced[..., :-2] - 2 * spaced[..., 1:-1])
     # Noise is strongest in band, where the median of a wide range would miss it.
-    size = xp.maximum(
-        _ROUGHNESS * median(xp.abs(bends))[..., 0], _MEAN_ROUGHNESS * xp.mean(xp.abs(bends), axis=-1)
-    )
+    size = xp.maximum(_ROUGHNESS * median(bends)[..., 0], _MEAN_ROUGHNESS * xp.mean(bends, axis=-1))
     return xp.min(size, axis=1, keepdims=True)

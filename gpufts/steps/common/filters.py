@@ -11,6 +11,7 @@ WIDEST_BAND = 0.45  # of the slower of the two sampling rates
 DECIMATING = 0.7  # outputs for each input, below which noise would alias into the band
 _FREQUENCIES_PER_TAP = 4
 _RIDGE = 1e-6  # the weight of the fit outside the band, which keeps the noise there from growing
+_DELAY_TERMS = 22  # they reach the Nyquist limit to within a rounding
 _KAISER_BETA = 11.0
 _NOISE = 1e-9  # the power that `estimating` allows for outside the band, over that inside it
 
@@ -44,10 +45,20 @@ def fitted(gain: HostArray, band_edge: float, taps: int, phases: int = PHASES) -
     design = weight * np.exp(2j * np.pi * np.outer(frequency, places))
     inverse = np.linalg.pinv(np.concatenate([design.real, design.imag]))
     solver = inverse[:, : frequency.size] - 1j * inverse[:, frequency.size :]
-    delays = weight * np.exp(2j * np.pi * np.outer(frequency, times))
+    # A delay is a short power series in the time, so the fit is made for its terms and not for every phase.
+    orders = np.arange(_DELAY_TERMS)
+    terms = (
+        weight
+        * np.exp(1j * np.pi * frequency)[:, None]
+        * np.vander(2j * np.pi * frequency, orders.size, True)
+    )
+    powers = np.vander(times - 0.5, orders.size, True) / np.cumprod(np.maximum(orders, 1.0))
     # Re(a·b) for complex a and b is the real product of a and conj(b), each laid out as pairs.
-    gained = np.ascontiguousarray(solver * gain[:, None, :]).view(float)
-    return np.ascontiguousarray(delays.T.conj()).view(float) @ gained.swapaxes(1, 2)
+    solved = np.ascontiguousarray(terms.T[:, None, :] * solver).view(float)
+    amounts = (
+        np.ascontiguousarray(gain.conj(), complex).view(float) @ solved.reshape(orders.size * taps, -1).T
+    )
+    return powers @ amounts.reshape(-1, orders.size, taps)
 
 
 def interpolating(band_edge: float) -> HostArray:

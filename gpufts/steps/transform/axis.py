@@ -32,8 +32,12 @@ class Axis:
 
     def wavenumber(self) -> HostArray:
         """The axis in cm⁻¹."""
-        aliases, turns = np.arange(self.bins.start, self.bins.stop), (self.zone + 1) // 2
-        return self.unfolded(turns * self.period + (-1) ** self.zone * aliases) * self.spacing
+        sense, turns = (-1) ** self.zone, (self.zone + 1) // 2
+        aliases = self.bins[::sense]
+        axis = np.arange(sense * aliases.start, sense * aliases.stop, dtype=float)
+        axis += turns * self.period  # in place, for a long record's axis is as large as its spectra
+        axis *= self.spacing
+        return axis
 
 
 def padding(plan: Plan) -> float | None:

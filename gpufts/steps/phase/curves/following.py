@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from gpufts.backend.extras import angle, cast, count, pad, power, spread, surely, total
+from gpufts.backend.extras import Subset, angle, cast, count, pad, power, spread, surely, total
 from gpufts.backend.gaps import bridged
 from gpufts.backend.ops.branches import Sampling, leftover, quiet_noise, roughness
 from gpufts.backend.ops.phasors import closed
@@ -62,6 +62,12 @@ def follow(
     needed = largest > _SIGNIFICANT * noise + _NEGLIGIBLE * peak
     if not passes or surely(~needed):
         return Followed(phase, edges.in_band(phase), left)
+    some, first_phase, first_left = Subset(needed), phase, left
+    phase, spectrum, band, needed, noise = map(some.of, (phase, spectrum, band, needed, noise))
+    low, ends = (
+        LowResolution(some.of(low.untapered), some.of(low.taper)),
+        [*map(some.of, (edges.low, edges.high))],
+    )
     rest = xp.zeros_like(phase)
     for _ in range(passes):
         size = xp.abs(spectrum)
@@ -71,12 +77,15 @@ def follow(
         # Unless the spectrum changes its sign, a weak band that is upside down has a phase to remove.
         negative = total(size * size * cast(usable & (xp.real(spectrum) < 0), size))
         changes = negative > _UPSIDE_DOWN * total(size * size)
-        turn = xp.where(changes | (not positive), math.pi, 2 * math.pi + 0 * peak)
-        rough = closed(rest + _unwrapped(spectrum, usable, turn), edges.low, edges.high)
+        turn = xp.where(changes | (not positive), math.pi, 2 * math.pi + 0 * noise)
+        rough = closed(rest + _unwrapped(spectrum, usable, turn), *ends)
         rest = _smoothed(rough, low) * cast(needed, phase)
         spectrum = low.corrected(phase + rest)
-    phase = phase + rest
-    return Followed(phase, edges.in_band(phase), residual(spectrum, band, sampling))
+    phase, left = (
+        some.into(first_phase, phase + rest),
+        some.into(first_left, residual(spectrum, band, sampling)),
+    )
+    return Followed(phase, edges.in_band(phase), left)
 
 
 def _unwrapped(spectrum: Array, usable: Array, turn: Array) -> Array:
