@@ -89,6 +89,14 @@ def normalized(array: Array) -> Array:
     return array * divide(1.0, xp.max(xp.abs(array), axis=-1, keepdims=True))
 
 
+def highest(array: Array, number: int) -> Array:
+    """The places of so many of each row's highest values, or of all, with the highest last."""
+    if isinstance(array, np.ndarray) and number < array.shape[-1]:  # which need not sort the others
+        places = np.argpartition(array, -number, axis=-1)[..., -number:]
+        return np.take_along_axis(places, np.argsort(np.take_along_axis(array, places, -1), -1), -1)
+    return array_namespace(array).argsort(array, axis=-1, stable=False)[..., -min(number, array.shape[-1]) :]
+
+
 def total(array: Array) -> Array:
     """The sum along the last axis, which is kept."""
     return array_namespace(array).sum(array, axis=-1, keepdims=True)

@@ -1,7 +1,7 @@
 """Scans that line up, compared sample by sample with their median."""
 
 from gpufts.backend import cuda
-from gpufts.backend.extras import at_least, blocks, cast, clamp, count, divide, pad, spread, total
+from gpufts.backend.extras import at_least, blocks, cast, clamp, count, divide, highest, pad, spread, total
 from gpufts.backend.ops import glitches as passes
 from gpufts.backend.ops.median import median, scan_median
 from gpufts.backend.twins import glitches as twin
@@ -67,13 +67,11 @@ def definition(
     doubt: Array | None,
 ) -> tuple[Array, Array]:
     """`compare` in the array API."""
-    xp, (_, scans, samples) = array_namespace(signal), signal.shape
+    xp, scans = array_namespace(signal), signal.shape[1]
     typical = passes.typical(signal, present)
     envelope = spread(xp.abs(typical), _ENVELOPE_RADIUS)
     # The envelope has runs of equal values, which each library would sort in its own way.
-    burst = xp.argsort(envelope + _TIE_BREAK * xp.abs(typical), axis=-1, stable=False)[
-        ..., -min(_BURST_SAMPLES, samples) :
-    ]
+    burst = highest(envelope + _TIE_BREAK * xp.abs(typical), _BURST_SAMPLES)
     amounts, shapes, inexact = _expected(signal, typical, burst)
     residual, usual_size = passes.residuals(signal, amounts, shapes, present)
     noise = _noise(usual_size, present)
