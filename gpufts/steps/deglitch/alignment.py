@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gpufts.backend.extras import around, cast, clamp, count, divide, spread, total
+from gpufts.backend.extras import cast, clamp, count, divide, spread, total
 from gpufts.backend.ops import glitches as passes
 from gpufts.backend.ops.bursts import BLOCK, block_energy, burst_centres
 from gpufts.backend.ops.median import median
@@ -97,7 +97,8 @@ def align(signal: Array, records: Records, plan: Plan, width: int) -> Alignment:
 
 @dataclass(frozen=True)
 class _Bursts:
-    """The bursts of some records, at trial places. `zpd` and `sense` are as in `Alignment`.
+    """The bursts of some records, at trial places. `zpd` and `sense` are as in `Alignment`
+    but may hold several in a row for each scan.
 
     A `typical` burst is (channel, 1, sample). It is moved to meet each scan, whose glitches would ring.
     """
@@ -126,12 +127,23 @@ class _Bursts:
         self, zpd: Array, sense: Array, typical: Array, trials: list[tuple[Array, Array]]
     ) -> tuple[Array, Array]:
         """Each scan's `zpd` and `sense`, or those of a trial that is clearly better."""
-        xp, least = array_namespace(zpd), _CLEARLY * self.distance(zpd, sense, typical)
-        for place, way in trials:
-            far = self.distance(place, way, typical)
-            zpd, sense = xp.where(far < least, place, zpd), xp.where(far < least, way, sense)
-            least = xp.minimum(far, least)
-        return zpd, sense
+        xp, (channels, scans, _) = array_namespace(zpd), zpd.shape
+        places, ways = (
+            xp.concat(xp.broadcast_arrays(*each), axis=-1) for each in zip((zpd, sense), *trials, strict=True)
+        )
+        # As many trials go together as take no more room than the records.
+        number, together = (
+            len(trials) + 1,
+            max(self.signal.shape[-1] // (2 * (self.half_width + REACH) + 1), 1),
+        )
+        parts = []
+        for first in range(0, number, together):
+            some = slice(first, min(first + together, number))
+            place, way = (xp.reshape(each[..., some], (channels, -1, 1)) for each in (places, ways))
+            parts.append(xp.reshape(self.distance(place, way, typical), (channels, scans, -1)))
+        far = xp.concat([_CLEARLY * parts[0][..., :1], parts[0][..., 1:], *parts[1:]], axis=-1)
+        nearest = xp.argmin(far, axis=-1, keepdims=True)
+        return xp.take_along_axis(places, nearest, axis=-1), xp.take_along_axis(ways, nearest, axis=-1)
 
     def refined(self, zpd: Array, sense: Array, typical: Array) -> tuple[Array, Array]:
         """A better `zpd`, and each scan's gain."""
@@ -145,12 +157,14 @@ class _Bursts:
         """The samples about the one nearest `zpd`, less their level, and how far `zpd` lies beyond that one."""
         xp = array_namespace(zpd)
         centre, reach = xp.round(zpd), self.half_width + REACH
-        near = around(self.signal, xp.astype(centre, xp.int64), reach, reach, sense)
+        wanted = xp.astype(centre, xp.int64) + sense * count(-reach, reach + 1, sense)
+        index = clamp(wanted, 0, self.signal.shape[-1] - 1)
+        near = xp.take_along_axis(self.signal, xp.reshape(index, (*self.signal.shape[:2], -1)), axis=-1)
+        near = xp.where(index == wanted, xp.reshape(near, tuple(index.shape)), 0.0)
         return near - median(_core(near)), (zpd - centre) * cast(sense, zpd)
 
     def _met(self, typical: Array, fraction: Array) -> Array:
-        rows = array_namespace(typical).broadcast_to(typical, (*fraction.shape[:2], typical.shape[-1]))
-        return shifted(rows, -fraction, self.plan, REACH)
+        return shifted(typical, -fraction, self.plan, REACH)
 
 
 def _core(burst: Array) -> Array:

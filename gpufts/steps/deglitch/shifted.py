@@ -42,7 +42,7 @@ def compare_shifted(
     repaired = moved
     for _ in range(2 if scans <= _FEW_SCANS else 1):
         typical = passes.typical(shifted(repaired / found.gain, fraction, plan), present)
-        expected = found.gain * shifted(xp.broadcast_to(typical, moved.shape), -fraction, plan)
+        expected = found.gain * shifted(typical, -fraction, plan)
         typical = xp.where(voters >= FEWEST_SCANS, typical, 0.0)
         lined_up, glitch = compare(
             xp.where(tested, moved - expected, 0.0) + typical,
