@@ -59,10 +59,42 @@ def surely(condition: Array) -> bool:
     return isinstance(condition, np.ndarray) and bool(condition.all())
 
 
+class Subset:
+    """The records for which `chosen` (channel, scan, 1) holds, if that is known without waiting, and else all.
+
+    Like `surely`, it may only save work.
+    """
+
+    def __init__(self, chosen: Array) -> None:
+        self._chosen = chosen[..., 0] if isinstance(chosen, np.ndarray) else None
+
+    def of(self, array: Array) -> Array:
+        """Their part of an array that broadcasts to (channel, scan, any)."""
+        if self._chosen is None:
+            return array
+        return np.broadcast_to(array, (*self._chosen.shape, array.shape[-1]))[self._chosen][:, None]
+
+    def into(self, array: Array, part: Array) -> Array:
+        """A copy of `array` with that in place of their part."""
+        if self._chosen is None:
+            return part
+        array = array.copy()
+        array[self._chosen] = part[:, 0]
+        return array
+
+
 def normalized(array: Array) -> Array:
     """Each row over its largest magnitude, so that its squares neither overflow nor underflow."""
     xp = array_namespace(array)
     return array * divide(1.0, xp.max(xp.abs(array), axis=-1, keepdims=True))
+
+
+def highest(array: Array, number: int) -> Array:
+    """The places of so many of each row's highest values, or of all, with the highest last."""
+    if isinstance(array, np.ndarray) and number < array.shape[-1]:  # which need not sort the others
+        places = np.argpartition(array, -number, axis=-1)[..., -number:]
+        return np.take_along_axis(places, np.argsort(np.take_along_axis(array, places, -1), -1), -1)
+    return array_namespace(array).argsort(array, axis=-1, stable=False)[..., -min(number, array.shape[-1]) :]
 
 
 def total(array: Array) -> Array:
