@@ -12,6 +12,7 @@ import msgspec
 from gpufts.model import options
 from gpufts.model.errors import OptionError, about, suggestion
 from gpufts.model.options.schema import Table, check_table, keys, read_toml
+from gpufts.model.options.site import Retrieval, Site
 
 RecipeLike: TypeAlias = "Recipe | Mapping[str, Mapping[str, Any]] | str | os.PathLike[str] | None"
 
@@ -36,6 +37,8 @@ class Recipe:
     apodization: options.Apodization
     transform: options.Transform
     quality: options.Quality
+    site: Site
+    retrieval: Retrieval
 
     def __init__(self, source: RecipeLike = None, /) -> None:
         if isinstance(source, Recipe):

@@ -55,7 +55,7 @@ def _tables(length: int, dtype: np.dtype[Any]) -> tuple[HostArray, HostArray]:
     while size > 1:
         radix = next(factor for factor in (4, 2, 3, 5) if size % factor == 0)
         size //= radix
-        order = (np.arange(0, radix * size, size, np.int32)[:, None] + order).ravel()
+        order = (np.arange(0, radix * size, size, dtype=np.int32)[:, None] + order).ravel()
     return turns, order
 
 

@@ -17,10 +17,14 @@ _PIECE = 2**15  # samples of a table that are in double at once, for a long reco
 
 def without_polynomial(tile: Interferograms, plan: Plan, degree: int) -> Array:
     """The signal less each record's fit of that degree."""
-    signal, samples = tile.signal, tile.signal.shape[-1]
     if plan.once(is_ragged):
-        return signal - _fit_each(signal, tile.records, degree)
-    bits = array_namespace(signal).finfo(signal.dtype).bits
+        return tile.signal - _fit_each(tile.signal, tile.records, degree)
+    return detrended(tile.signal, plan, degree)
+
+
+def detrended(signal: Array, plan: Plan, degree: int) -> Array:
+    """Rows (..., sample) that hold data from end to end, less their fits."""
+    samples, bits = signal.shape[-1], array_namespace(signal).finfo(signal.dtype).bits
     solver = plan.constant(signal, signal.dtype, _solver, samples, degree, bits)
     basis = plan.constant(signal, signal.dtype, _shared_basis, samples, degree, bits)
     return detrend(signal, solver, basis)
@@ -70,6 +74,9 @@ def _solver(samples: int, degree: int, bits: int) -> HostArray:
 def _fit_each(signal: Array, records: Records, degree: int) -> Array:
     """The baselines of records that differ in their extent."""
     xp, samples = array_namespace(signal), signal.shape[-1]
+    if not degree:
+        weights = cast(valid(records, samples), signal)
+        return divide(total(signal * weights), total(weights))
     first, last = (cast(end[..., None], signal) for end in (records.first, records.last))
     x = clamp((2 * (count(0, samples, signal) - first) + 1) / at_least(last - first + 1, 1.0) - 1, -1.0, 1.0)
     weights = _weights(x, degree) * cast(valid(records, samples), signal)

@@ -12,12 +12,13 @@ from gpufts.model.arrays import HostArray, to_host
 from gpufts.model.channels import evenly_spaced, map_arrays, select
 from gpufts.model.errors import ConstantDataWarning, warn
 from gpufts.model.products import Interferograms
-from gpufts.steps.baseline.polynomial import without_polynomial
+from gpufts.steps.baseline.polynomial import detrended, without_polynomial
 from gpufts.steps.common.averaging import by_direction
 from gpufts.steps.common.geometry import is_ragged, keep_valid
 from gpufts.steps.common.plan import Plan, live
 
 _CHANNELS = 64
+_FEW_EXTENTS = 4  # each of which gets the tables of a fit
 _VALUES, _FEW_VALUES, _SEARCHED_VALUES = 2**18, 2**15, 2**22
 _BURST_WIDTHS = (32, 4096)
 _BURST_CONTRAST = 10.0  # of the energy over its median, which the beats of a few lines do not reach
@@ -54,11 +55,26 @@ def _on_host(plan: Plan, channels: HostArray) -> Interferograms:
         signal = bridged(signal, missing)
     # A constant leaves exactly 0.
     signal = signal - np.take_along_axis(signal, records.first[..., None], axis=-1)
-    signal = without_polynomial(replace(some, signal=signal), plan, 1)
     records = records if records.weight.any() else some.records
     return replace(
-        some, signal=keep_valid(signal, records) if plan.once(is_ragged) else signal, records=records
+        some, signal=_levelled(replace(some, signal=signal, records=records), plan), records=records
     )
+
+
+def _levelled(some: Interferograms, plan: Plan) -> HostArray:
+    """Each record less a straight line, with zeros where it holds no data."""
+    signal, records = some.signal, some.records
+    if not plan.once(is_ragged):
+        return detrended(signal, plan, 1)
+    present = records.weight > 0
+    extents = set(zip(records.first[present].tolist(), records.last[present].tolist(), strict=True))
+    if len(extents) > _FEW_EXTENTS or any(last - first < 2 for first, last in extents):
+        return keep_valid(without_polynomial(some, plan, 1), records)
+    level = np.zeros_like(signal)
+    for first, last in extents:
+        alike = present & (records.first == first) & (records.last == last)
+        level[alike, first : last + 1] = detrended(signal[alike, first : last + 1], plan, 1)
+    return level
 
 
 def _along_fringes(signal: HostArray) -> HostArray:

@@ -37,11 +37,11 @@ def test_a_resumed_run_stacks_every_file_in_natural_order(name, each):
 def test_another_axis_is_named_and_left_out():
     signal = np.loadtxt("raw/s2")
     gpufts.write(gpufts.Interferograms.from_array([signal, 2 * signal], "1um", channels="ab"), "raw/two.fits")
-    gpufts.write(gpufts.Interferograms.from_array(signal, "2um"), "raw/coarse.fits")
+    gpufts.write(gpufts.Interferograms.from_array(signal[::2], "2um"), "raw/coarse.fits")
     for _ in range(2):
         with pytest.warns(DataWarning, match="leaves out coarse.fits;"):
             rows = gpufts.batch("raw", "out", RECIPE, stack="all.fits")
-        assert rows[0].message.startswith("warning: not in all.fits, as it has 251 bins from 0 to 2500 cm-1")
+        assert "warning: not in all.fits, as it has 251 bins from 0 to 2500 cm-1" in rows[0].message
     found = gpufts.read("out/all.fits")
     assert [name.rpartition(" ")[0] for name in found.channels] == [
         "day/é 1",
