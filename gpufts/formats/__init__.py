@@ -10,17 +10,28 @@ from gpufts.formats.common.files import PathLike, atomic_write, check_destinatio
 from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.common.stated import Watched, check_used
 from gpufts.formats.common.timelines import Timeline, join
-from gpufts.formats.registry import reader_of, writer_of
+from gpufts.formats.registry import NAMED, Format, reader_of, writer_of
 from gpufts.model import units
 from gpufts.model.channels import loaded
-from gpufts.model.errors import InputError, OutputError, noting
+from gpufts.model.errors import InputError, OptionError, OutputError, about, noting, suggestion
 from gpufts.model.instrument import InstrumentLike, load_instrument
 from gpufts.model.notes import with_notes
 from gpufts.model.options import Input
 from gpufts.model.products import Interferograms, Observation, Product, Spectra
 from gpufts.model.recipe import Recipe, RecipeLike
+from gpufts.model.times import DATE_OBS, date_in
 
-__all__ = ["atomic_write", "check_destination", "check_output", "load", "read", "write"]
+__all__ = [
+    "NAMED",
+    "atomic_write",
+    "check_destination",
+    "check_named",
+    "check_output",
+    "load",
+    "named_files",
+    "read",
+    "write",
+]
 
 
 def read(
@@ -65,7 +76,9 @@ def load(
             )
     if options.used and isinstance(found, Product):
         found = replace(found, recipe=found.recipe.updated({"input": options.used}))
-    return replace(found, source=os.fspath(path), metadata=with_notes(found.metadata, notes))
+    # A FITS header spells the start in its own way.
+    metadata = found.metadata if DATE_OBS in found.metadata else {**found.metadata, **date_in(found.metadata)}
+    return replace(found, source=os.fspath(path), metadata=with_notes(metadata, notes))
 
 
 def write(product: Product, path: PathLike, /, *, unit: str = "cm-1") -> None:
@@ -87,3 +100,23 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     check_destination(path, inputs)
     with naming(path):
         writer_of(path)
+
+
+def named_files(product: Product, format: str) -> dict[str, bytes]:
+    """The files that a format of `NAMED` makes of spectra: their plain names, and their contents."""
+    with about(product.source):
+        if not isinstance(product, Spectra):
+            raise OutputError(f"the format {format} takes only spectra; leave out --until")
+        return _named(format).package.files(loaded(product))
+
+
+def check_named(format: str, recipe: RecipeLike, instrument: InstrumentLike | None) -> None:
+    """Refuse, before any work is done, settings with which a format of `NAMED` could write no file."""
+    defaults = None if instrument is None else load_instrument(instrument).recipe
+    _named(format).package.check(Recipe(defaults).updated(recipe))
+
+
+def _named(format: str) -> Format:
+    if format not in NAMED:
+        raise OptionError(f"unknown format {format!r}; {suggestion(format, NAMED)}")
+    return NAMED[format]

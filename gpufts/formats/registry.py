@@ -1,6 +1,7 @@
 """The one table of formats, and how a file's format is found."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -17,6 +18,7 @@ class Format:
 
     With a `signature` it has `read(file)`, and may have `recognises(stream)` to look further than the signature.
     With a `suffix` it has `write(product, path, unit)`. With `groups` it has `measurements(paths, instrument)`.
+    One in `NAMED` has `files(spectra)` and `check(recipe)`.
     """
 
     name: str
@@ -24,6 +26,7 @@ class Format:
     suffix: str | None = None
     vendor: bool = False  # its spectra were made with settings that we cannot undo
     groups: bool = False  # several of its files may make one measurement
+    needs_scans: bool = False  # it writes each scan's spectrum
 
     @property
     def package(self) -> ModuleType:
@@ -54,6 +57,8 @@ FORMATS = (
     Format("text", b""),
 )
 WRITERS = {known.suffix: known for known in FORMATS if known.suffix}
+# A retrieval's input: several files for each measurement, under names that the format gives. By `--format`.
+NAMED: Mapping[str, Format] = {"bin": Format("coccon"), "opus": Format("tccon", needs_scans=True)}
 
 _FOREIGN = {
     b"\x89PNG": "a PNG image",
