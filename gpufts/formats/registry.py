@@ -42,6 +42,7 @@ FORMATS = (
     Format("hcss", rb"SIMPLE  =", groups=True),
     Format("fits", rb"SIMPLE  =", ".fits"),
     Format("netcdf", rb"\x89HDF", ".nc"),
+    Format("slices", rb"\n\n\xfe\xfe", groups=True),
     Format("series", rb"\n\n\xfe\xfe|Spectral Exte File", vendor=True),
     Format("opus", rb"\n\n\xfe\xfe", vendor=True),
     Format("omnic", rb"Spectral Data File", vendor=True),

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, TypeVar
 
 from gpufts.model.products import Product
 
 DATE_OBS, TIMESYS = "date_obs", "timesys"
 LOCAL = "LOCAL"  # the `timesys` of a clock whose zone is not known
 
+_Product = TypeVar("_Product", bound=Product)
 _UNIVERSAL = ("UTC", "UT", "GMT")
 _DAY_ALONE = re.compile(r"\d{4}-\d\d-\d\d")
 _LONGEST = 1e7  # s; a longer duration is damaged
@@ -41,6 +43,11 @@ def date_in(metadata: Mapping[str, Any]) -> dict[str, str]:
     if len(text) <= len("2000-01-01"):  # midnight would be an invention
         return {DATE_OBS: moment.date().isoformat(), **scale}
     return (found := dated(moment.replace(tzinfo=UTC))) and found | scale
+
+
+def with_date(product: _Product, date: Mapping[str, str]) -> _Product:
+    """The product with the metadata of `dated` or `date_in`."""
+    return replace(product, metadata={**product.metadata, **date})
 
 
 def start_of(product: Product) -> datetime | None:

@@ -39,12 +39,13 @@ def reduce(
     from gpufts.backend import devices
     from gpufts.cli import arguments, signals, summary
     from gpufts.cli.display import display
-    from gpufts.engine import cluster, streaming
+    from gpufts.engine import cluster, sources, streaming
     from gpufts.report.description import verdicts
 
+    named, paths = paths, sources.once_each(paths)
     inputs, instrument = arguments.Inputs.of(paths, reducing), reducing.instrument
     unit = arguments.axis_unit(writing.unit)
-    arguments.check_outputs(inputs.files(), output, diagnostics)
+    arguments.check_outputs([*named, *inputs.files()], output, diagnostics)
     if report is not None:
         from gpufts.engine import reporting
 

@@ -14,6 +14,7 @@ from gpufts.formats.agilent.families import measurements as measurements
 from gpufts.formats.agilent.settings import Axis, Settings
 from gpufts.formats.common import lazy
 from gpufts.formats.common.axes import require_length
+from gpufts.formats.common.dates import printed
 from gpufts.formats.common.files import damaged
 from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.common.stored import asked_for, listing
@@ -173,6 +174,7 @@ def _common(cube: Cube, settings: Settings) -> dict[str, Any]:
     metadata: dict[str, str | float] = {
         **{key: settings.word(name) for name, key in _METADATA.items()},
         **{key: _number(settings, name) for name, key in _NUMBER_METADATA.items()},
+        **printed(settings.word("Time Stamp")),
     }
     return {"channels": default_names(cube.image), "metadata": {k: v for k, v in metadata.items() if v}}
 

@@ -22,8 +22,11 @@ from gpufts.formats.layout.products import read_product
 from gpufts.formats.layout.variables import Keys, Layout, Table, Variable, layout_of
 from gpufts.model.arrays import HostArray
 from gpufts.model.products import Product
+from gpufts.model.times import DATE_OBS, with_date
 
+_SPELLINGS = {DATE_OBS: "DATE-OBS"}
 _COMMENTS = {
+    DATE_OBS: "the start, in UTC or TIMESYS",
     "formatv": "version of the gpufts file layout",
     "escaped": "%XX in any text is a byte of UTF-8",
     "register": "every scan has its ZPD at OPD 0",
@@ -41,7 +44,8 @@ def read(file: InputFile) -> Product:
             from gpufts.formats.fits import plain  # with the text reader, which our own files do not need
             from gpufts.formats.named import read_arrays
 
-            return read_arrays(file, list(plain.arrays(hdus.all)), "rows")
+            found = read_arrays(file, list(plain.arrays(hdus.all)), "rows")
+            return with_date(found, next(filter(None, map(plain.date, hdus.all)), {}))
         return read_product(hdus)
 
 
@@ -88,7 +92,7 @@ def _from_draft(path: Path, primary: list[Card], arrays: Table, grid: axes.Grid 
 
 
 def _cards(keys: Keys) -> list[Card]:
-    return [(key.upper(), value, _COMMENTS.get(key, "")) for key, value in keys.items()]
+    return [(_SPELLINGS.get(key, key.upper()), value, _COMMENTS.get(key, "")) for key, value in keys.items()]
 
 
 def _description(name: str, array: Variable, grid: axes.Grid | None) -> list[Card]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,9 @@ from gpufts.formats.table import headings
 from gpufts.model import units
 from gpufts.model.arrays import HostArray
 from gpufts.model.errors import InputError
+from gpufts.model.times import date_in
 
+_DATE_KEYS = ("DATE-OBS", "DATE_OBS", "TIME-OBS", "TIMESYS")
 # The standard's spectral types, with their default units.
 _SPECTRAL = {"WAVN": ("wavenumber", "m-1"), "FREQ": ("frequency", "Hz"), "WAVE": ("wavelength", "m")}
 
@@ -34,6 +37,13 @@ def arrays(hdus: list[Hdu]) -> Iterator[Named]:
                         values = np.where(values == null, np.nan, values)
                     table = re.sub(r"\W", "_", name)
                     yield Named.of(f"{table}.{column.name.strip()}", values, (column.unit or "").strip())
+
+
+def date(hdu: Hdu) -> dict[str, str]:
+    """The metadata for the start that a header gives."""
+    with suppress(fits.VerifyError):
+        return date_in({key: hdu.header[key] for key in _DATE_KEYS if key in hdu.header})
+    return {}
 
 
 def _image(hdu: Hdu) -> HostArray:

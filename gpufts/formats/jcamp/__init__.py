@@ -15,12 +15,14 @@ from gpufts.formats.jcamp import blocks as jcamp_blocks
 from gpufts.formats.jcamp import interferograms as jcamp_interferograms
 from gpufts.formats.jcamp import numbers
 from gpufts.formats.jcamp.blocks import Block
+from gpufts.formats.jcamp.dates import date_of, long_date
 from gpufts.formats.table.headings import distinct
 from gpufts.model import units
 from gpufts.model.arrays import HostArray, to_host
 from gpufts.model.channels import in_real_channels
 from gpufts.model.errors import InputError, OutputError, warn
 from gpufts.model.products import Product, Spectra
+from gpufts.model.times import with_date
 from gpufts.model.version import VERSION
 
 _X_UNITS = {"cm-1": "1/CM", "um": "MICROMETERS", "nm": "NANOMETERS", "GHz": "GHZ", "THz": "THZ"}
@@ -50,6 +52,7 @@ def _lines(spectra: Spectra, unit: str) -> Iterator[str]:
     described = {
         "SPECTROMETER/DATA SYSTEM": spectra.instrument or None,
         "SAMPLE DESCRIPTION": spectra.metadata.get("object"),
+        "LONGDATE": long_date(spectra),
         "$QUANTITY": quantity or None,
         "$MAX OPD": spectra.max_opd,
         "$APODIZATION": spectra.apodization,
@@ -120,7 +123,7 @@ def read(file: InputFile) -> Product:
     records = [block for block in blocks if jcamp_interferograms.is_interferogram(block)]
     blocks = [block for block in blocks if not jcamp_interferograms.is_interferogram(block)]
     if records and (file.to_reduce or not blocks):
-        return jcamp_interferograms.read(file, records)
+        return with_date(jcamp_interferograms.read(file, records), date_of(records[0]))
     first = blocks[0]
     ours = first.get("ORIGIN", "").startswith("gpufts ")
 
@@ -147,6 +150,7 @@ def read(file: InputFile) -> Product:
         "quantity": ratio or text(first, "$QUANTITY"),
         "object": text(first, "SAMPLEDESCRIPTION"),
         "observer": text(first, "OWNER") if ours else "",
+        **date_of(first),
     }
     max_opd = jcamp_blocks.number(first, "$MAXOPD", 0.0)
     return Spectra(

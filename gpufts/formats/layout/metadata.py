@@ -83,6 +83,7 @@ def _channels(store: Store, image: Image | None) -> tuple[tuple[str, ...], dict[
 def _header_metadata(store: Store, provenance: Provenance) -> dict[str, Any]:
     """The keys that someone else gave the file."""
     ours = {key.upper() for key in provenance.metadata}
+    ours |= {"DATE-OBS"} if "DATE_OBS" in ours else set()
     return {
         key.lower(): store.text(value) if isinstance(value, str) else value
         for key, value in store.primary.items()

@@ -14,6 +14,7 @@ from gpufts.model.arrays.lazy import LazyArray
 from gpufts.model.products import Interferograms, Observation, Product, Records, Spectra, on_mirror_grid
 from gpufts.model.quality import Check
 from gpufts.model.series import TIME, times
+from gpufts.model.times import date_in
 from gpufts.model.version import FORMAT_VERSION, VERSION
 
 Keys: TypeAlias = dict[str, str | float | bool]
@@ -234,7 +235,7 @@ def _common_keys(product: Product) -> Keys:
             keys[key.lower()] = str(value)
         elif key.upper() == "SPECSYS" and str(value).upper() in _FRAMES:
             keys["specsys"] = str(value).upper()
-    return keys
+    return keys | date_in(product.metadata)
 
 
 def _provenance(product: Product, names: Mapping[str, str]) -> str:

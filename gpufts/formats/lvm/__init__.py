@@ -8,6 +8,7 @@ from itertools import compress, pairwise, repeat
 
 import numpy as np
 
+from gpufts.formats.common.dates import printed
 from gpufts.formats.table import headings
 from gpufts.formats.table.headings import Heading
 from gpufts.formats.table.parsing import Table, first_characters
@@ -20,6 +21,7 @@ from gpufts.model.limits import MIN_SAMPLES
 
 _SIGNATURE = re.compile(r'\s{0,99}"?LabVIEW Measurement', re.I)
 _SEPARATOR = re.compile(r'^"?Separator"?([\t,;| ])', re.I | re.M)
+_STARTS = re.compile(r'^"?Date\W+([\d/.-]+).*\n\s*"?Time\W+(\d+:\d+:\d+(?:[.,]\d+(?![\d:]))?)', re.I | re.M)
 _ROW_START = b"0123456789+-.\t,;| "
 _TAG = re.compile(r'"?(?!nan\b|inf\b)[^\W\d]|"?[*#]', re.I)
 _ESCAPE = re.compile(r"\\([0-9A-F]{2})")
@@ -39,6 +41,12 @@ class _Segment:
 def recognizes(text: str) -> bool:
     """Whether some text is a LabVIEW measurement."""
     return bool(_SIGNATURE.match(text))
+
+
+def date(text: str) -> dict[str, str]:
+    """The metadata for the first segment's start, or else for the file's. The format names no zone."""
+    found = [printed(f"{day} {time}") for day, time in _STARTS.findall(text, 0, 2**16)[:2]]
+    return next(filter(None, found[::-1]), {})
 
 
 def parse(text: str, *, scans: bool = False) -> Table:

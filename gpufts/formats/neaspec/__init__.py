@@ -7,6 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from gpufts.formats.common.axes import require_channels
+from gpufts.formats.common.dates import printed
 from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.neaspec import header, mirror, runs
 from gpufts.formats.table.parsing import text_of
@@ -60,7 +61,8 @@ def read(file: InputFile) -> Interferograms:
         start=start * opd,
         records=replace(product.records, weight=weight.reshape(shape)),
         channel_info={"harmonic": np.tile(harmonics, len(pixels))},
-        metadata={name: " ".join(cells) for name, cells in stated.items() if cells},
+        metadata={name: " ".join(cells) for name, cells in stated.items() if cells}
+        | printed(" ".join(stated.get("Date", ())), month_first=True),
     )
 
 

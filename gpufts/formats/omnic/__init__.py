@@ -22,6 +22,7 @@ from gpufts.formats.omnic.blocks import (
     TITLE,
     Header,
     blocks_of,
+    date_of,
     main_values,
     text_of,
     values_of,
@@ -45,6 +46,7 @@ def read(file: InputFile) -> Interferograms | Spectra:
         "object": text_of(content[TITLE]),
         "laser_wavenumber": header.laser if header.step else 0,
         "sample_scans": header.scans,
+        **date_of(content),
     }
     has_scans = header.axis_unit == DATA_POINTS or not blocks.keys().isdisjoint(INTERFEROGRAMS.values())
     # Beside interferograms, only a single beam may pass for the sample's.

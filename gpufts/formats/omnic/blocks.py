@@ -4,14 +4,17 @@ import math
 import re
 import struct
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from gpufts.formats.common.files import damaged
 from gpufts.model.arrays import HostArray
 from gpufts.model.errors import InputError, warn
+from gpufts.model.times import dated
 
 TITLE, BLOCK_COUNT, DIRECTORY = slice(30, 286), 294, 304
+_COLLECTED, _EPOCH = slice(296, 300), datetime(1899, 12, 31, tzinfo=UTC)  # s since then
 _ENTRY = struct.Struct("<HII6x")  # key, offset, length
 HEADER, DATA, HISTORY, BENCH = 2, 3, 27, 106
 INTERFEROGRAMS = {"sample": 102, "reference": 103}
@@ -85,6 +88,12 @@ def blocks_of(content: bytes) -> dict[int, memoryview]:
         if size:
             blocks.setdefault(key, memoryview(content)[start : start + size])
     return blocks
+
+
+def date_of(content: bytes) -> dict[str, str]:
+    """The metadata for when the data were collected."""
+    seconds = int.from_bytes(content[_COLLECTED], "little")
+    return dated(_EPOCH + timedelta(seconds=seconds)) if 0 < seconds < 2**32 - 1 else {}
 
 
 def text_of(block: bytes | memoryview) -> str:

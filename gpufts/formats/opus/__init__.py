@@ -7,7 +7,8 @@ from gpufts.formats.common.stored import asked_for, listing
 from gpufts.formats.opus import blocks as opus_blocks
 from gpufts.formats.opus import results
 from gpufts.formats.opus.blocks import Block, Contents
-from gpufts.formats.opus.records import description, interferograms
+from gpufts.formats.opus.header import description, site_in
+from gpufts.formats.opus.records import interferograms
 from gpufts.formats.opus.results import CHANNELS
 from gpufts.model.errors import InputError, OptionError, warn
 from gpufts.model.products import Interferograms, Spectra
@@ -49,9 +50,9 @@ def _stored(contents: Contents, stored: dict[str, Block], content: bytes) -> Spe
 
 def _described(contents: Contents, stored: dict[str, Block], chosen: dict[str, Block]) -> Spectra:
     found = results.spectra(chosen, contents)
-    fields = description(contents, chosen[found.channels[0]])
+    fields = description(contents.sample, chosen[found.channels[0]].status)
     fields["metadata"] |= listing(stored)
-    return replace(found, **fields)
+    return replace(found, recipe=site_in(contents.sample), **fields)
 
 
 def _asked(contents: Contents, stored: dict[str, Block], names: list[str]) -> Spectra:

@@ -137,7 +137,7 @@ def _contents(content: bytes) -> Contents:
     sample, reference = Parameters(), Parameters()
     for block in used:
         if block.is_param():
-            block.data = _parameters(block)
+            block.data = parameters_in(block.bytes, block.get_label)
         else:
             block.parse()
         if block.parse_error:
@@ -173,9 +173,9 @@ def _key(block: Any) -> str:
     return block.get_data_key().removesuffix("_c")
 
 
-def _parameters(block: Any) -> dict[str, Any]:
+def parameters_in(content: bytes, label: Callable[[], str]) -> Parameters:
     """brukeropus's parser is slower, and would loop for ever on a parameter of negative length."""
-    content, place, found = block.bytes, 0, dict[str, Any]()
+    place, found = 0, Parameters()
     try:
         while place < len(content) and not content.startswith(b"END", place):
             key, kind, words = _PARAMETER.unpack_from(content, place)
@@ -188,7 +188,7 @@ def _parameters(block: Any) -> dict[str, Any]:
                 else content[start:place].partition(b"\0")[0].decode("latin-1")
             )
     except (struct.error, UnicodeDecodeError):
-        raise damaged(f"the block {block.get_label()!r} cannot be parsed") from None
+        raise damaged(f"the block {label()!r} cannot be parsed") from None
     return found
 
 

@@ -1,32 +1,18 @@
 """The interferograms of an OPUS file: its halves as scans, and what the file says of them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from gpufts.formats.common.axes import require_length
 from gpufts.formats.common.files import damaged
-from gpufts.formats.opus.blocks import Block, Contents, Parameters
+from gpufts.formats.opus.blocks import Contents, Parameters
+from gpufts.formats.opus.header import description, detectors, site_in
 from gpufts.formats.opus.recipe import FOLDING_LIMITS, vendor_recipe
 from gpufts.formats.opus.results import CHANNELS
 from gpufts.model.arrays import HostArray
 from gpufts.model.errors import InputError, warn
 from gpufts.model.products import Interferograms, Records
-
-_TEXT_METADATA = {
-    "snm": "object",
-    "sfm": "sample_form",
-    "cnm": "observer",
-    "exp": "experiment",
-    "srn": "serial_number",
-    "src": "light_source",
-    "bms": "beamsplitter",
-    "dtc": "detector",
-    "apt": "aperture",
-    "aqm": "acquisition_mode",
-}
-_NUMBER_METADATA = {"res": "resolution", "lwn": "laser_wavenumber", "nss": "sample_scans", "dur": "duration"}
 
 
 @dataclass(frozen=True)
@@ -40,10 +26,10 @@ class _Scan:
 def interferograms(contents: Contents, names: list[str]) -> Interferograms:
     """The named channels, with the recipe that the file implies."""
     channels = {name: contents.sample if name.startswith("sample") else contents.reference for name in names}
-    step = _step(channels[names[0]])
+    step = step_of(channels[names[0]])
     for name in names[1:]:
         # All channels share one step. A difference this small moves bin 10,000 by a tenth of its width.
-        if abs(_step(channels[name]) / step - 1) > 1e-5:
+        if abs(step_of(channels[name]) / step - 1) > 1e-5:
             warn(f"the OPUS file's {name} has another step than its {names[0]}, and is left out")
             del channels[name]
     blocks = {name: contents.blocks[f"ig{CHANNELS[name]}"] for name in channels}
@@ -61,17 +47,21 @@ def interferograms(contents: Contents, names: list[str]) -> Interferograms:
             records.zpd[channel, number], records.weight[channel, number] = scan.zpd, scan.weight
             records.direction[channel, number] = scan.direction
             records.last[channel, number] = scan.values.size - 1
+    described = description(contents.sample, blocks[names[0]].status)
+    described["metadata"]["scan_samples"] = samples
     return Interferograms(
         signal=signal,
         records=records,
         step=step,
         channels=tuple(channels),
-        recipe=vendor_recipe(contents, channels, records, step),
-        **description(contents, blocks[names[0]]),
+        recipe=vendor_recipe(contents, channels, records, step).updated(site_in(contents.sample)),
+        channel_info=detectors({name: (channels[name], blocks[name].status) for name in channels}),
+        **described,
     )
 
 
-def _step(settings: Parameters) -> float:
+def step_of(settings: Parameters) -> float:
+    """The OPD between samples, cm."""
     if not settings.keys() & {"hfl", "lwn"}:
         raise InputError(
             "has an interferogram but none of the instrument's parameters, so it is cut off or is one slice of "
@@ -95,12 +85,11 @@ def _scans(name: str, values: HostArray, settings: Parameters) -> list[_Scan]:
     if not np.isfinite(values).all():
         raise damaged(f"the {name}'s interferogram has values that are not numbers")
     forward, backward = max(settings.number("gfw", 1.0), 0.0), settings.number("gbw")
-    second = name.endswith("2")
     parts: list[tuple[float, int, tuple[str, ...]]]  # the weight, the direction and the keys of ZPD
-    ahead, back = (("p2l", "pkl"), ("p2k", "prl")) if second else (("pkl",), ("prl",))
+    ahead, back = zpd_keys(name)
     if backward <= 0:
         parts = [(forward or 1.0, 1, ahead)]
-    elif forward or _has_second_burst(values, _stated_zpd(settings, back, values.size // 2)):
+    elif forward or _has_second_burst(values, stated_zpd(settings, back, values.size // 2)):
         parts = [(forward, 1, ahead), (backward, -1, back)]
     else:
         parts = [(backward, -1, ahead + back)]
@@ -109,10 +98,10 @@ def _scans(name: str, values: HostArray, settings: Parameters) -> list[_Scan]:
     require_length(values.size // len(parts))
     scans = []
     for half, (weight, direction, keys) in zip(np.split(values, len(parts)), parts, strict=True):
-        zpd = _stated_zpd(settings, keys, half.size)
+        zpd = stated_zpd(settings, keys, half.size)
         if len(parts) == 1 and direction < 0:
             # Either direction's key may be the one that describes a lone scan.
-            places = filter(None, (_stated_zpd(settings, own, half.size) for own in (back, ahead)))
+            places = filter(None, (stated_zpd(settings, own, half.size) for own in (back, ahead)))
             zpd = max(places, key=_swing(half).item, default=None)
         if zpd is None:
             zpd = int(_swing(half).argmax())
@@ -121,12 +110,17 @@ def _scans(name: str, values: HostArray, settings: Parameters) -> list[_Scan]:
     return scans
 
 
+def zpd_keys(name: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Those that may give a channel's forward ZPD, and its backward one."""
+    return (("p2l", "pkl"), ("p2k", "prl")) if name.endswith("2") else (("pkl",), ("prl",))
+
+
 def _swing(values: HostArray) -> HostArray:
     return np.abs(values - values.mean(dtype=float))
 
 
-def _stated_zpd(settings: Parameters, keys: tuple[str, ...], samples: int) -> int | None:
-    # OPUS fills the keys that it does not use with 1 or −1.
+def stated_zpd(settings: Parameters, keys: tuple[str, ...], samples: int) -> int | None:
+    """The first of those keys that gives a sample. OPUS fills those that it does not use with 1 or −1."""
     return next((place for key in keys if 1 < (place := int(settings.number(key))) < samples), None)
 
 
@@ -136,15 +130,3 @@ def _has_second_burst(values: HostArray, zpd: int | None) -> bool:
         return False
     swing = _swing(values)
     return bool(swing[values.size // 2 + zpd] > 0.5 * swing.max())
-
-
-def description(contents: Contents, block: Block) -> dict[str, Any]:
-    """The product's `instrument` and `metadata`."""
-    settings = contents.sample
-    metadata: dict[str, str | float] = {
-        **{name: settings.word(key) for key, name in _TEXT_METADATA.items()},
-        **{name: settings.number(key) for key, name in _NUMBER_METADATA.items()},
-        "date": block.status.word("dat"),
-        "time": block.status.word("tim"),
-    }
-    return {"instrument": settings.word("ins"), "metadata": {k: v for k, v in metadata.items() if v}}

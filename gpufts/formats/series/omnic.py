@@ -50,6 +50,7 @@ def read(content: bytes) -> Interferograms | Spectra:
         "object": layout.text_of(title),
         "laser_wavenumber": header.laser if header.step else 0,
         "sample_scans": header.scans,
+        **layout.date_of(content),
     }
     common: dict[str, Any] = {"metadata": {key: value for key, value in metadata.items() if value}}
     if header.axis_unit == layout.DATA_POINTS:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpufts.formats.common import axes
+from gpufts.formats.common.dates import printed
 from gpufts.formats.common.files import damaged
 from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.named import Named, read_arrays
@@ -14,6 +15,7 @@ from gpufts.model import units
 from gpufts.model.arrays import HostArray
 from gpufts.model.errors import InputError
 from gpufts.model.products import Product, Spectra
+from gpufts.model.times import with_date
 
 _SHORT, _MULTIPLE, _OWN_AXES, _AXIS = 0x01, 0x04, 0x40, 0x80
 _FLOATS, _SUBHEADER = -128, 32
@@ -34,8 +36,25 @@ class _Traces:
 
 def read(file: InputFile) -> Product:
     """Interferograms or spectra, with a channel for each subfile."""
+    content = file.stream.read()
+    return with_date(_product(file, content), _date(content))
+
+
+def _date(content: bytes) -> dict[str, str]:
+    """To the minute. The format names no zone."""
+    if content[1:2] == b"M":
+        year, month, day, hour, minute = struct.unpack_from("<H4B", content, 18)
+    else:
+        packed = int.from_bytes(content[32:36], "big" if content[1:2] == b"L" else "little")
+        year, month, day = packed >> 20, packed >> 16 & 15, packed >> 11 & 31
+        hour, minute = packed >> 6 & 31, packed & 63
+    # The old header keeps other things in the year's highest bits.
+    return printed(f"{year % 2**12}-{month}-{day} {hour}:{minute:02}")
+
+
+def _product(file: InputFile, content: bytes) -> Product:
     try:
-        traces = _traces(file.stream.read())
+        traces = _traces(content)
     except (struct.error, ValueError, OverflowError):
         raise damaged("its SPC headers claim more than it holds") from None
     x, y, unit = traces.x, traces.y, _Y_UNITS.get(traces.y_type, "")

@@ -27,6 +27,7 @@ from gpufts.model.instrument import Instrument, Mirror
 from gpufts.model.options import Input
 from gpufts.model.products import Mechanism, Observation, Product
 from gpufts.model.recipe import Recipe
+from gpufts.model.times import with_date
 
 _MICHELSON = 2.0  # the step factor that the steps assume
 
@@ -36,9 +37,15 @@ def read(file: InputFile) -> Product:
 
     An option is looked at only where it takes effect, since one that is stated and never looked at is refused.
     """
-    text, options = parsing.text_of(file.stream), file.options
-    table = _table(text, options)
-    text = "" if lvm.recognizes(text) else text
+    text = parsing.text_of(file.stream)
+    table = _table(text, file.options)
+    if lvm.recognizes(text):
+        return with_date(_product(table, file, ""), lvm.date(text))
+    return _product(table, file, text)
+
+
+def _product(table: Table, file: InputFile, text: str) -> Product:
+    options = file.options
     axis = text_spectra.axis_column(table)
     if axis is not None and options.opd is None and options.position is None:
         return with_times(text_spectra.spectra(table, axis))
