@@ -13,6 +13,7 @@ from gpufts.formats.opus import blocks as opus_blocks
 from gpufts.formats.opus import records as single
 from gpufts.formats.opus import results
 from gpufts.formats.opus.blocks import INTEGER_POINTS, SLICE_RECORD, Block, Contents, Parameters, SeriesBlock
+from gpufts.formats.opus.header import description
 from gpufts.formats.series import slices
 from gpufts.model.arrays import HostArray
 from gpufts.model.errors import InputError, OptionError, warn
@@ -148,7 +149,7 @@ def _spectra(contents: Contents, series: _Series, name: str) -> Spectra:
         raise InputError("has a series whose axis is not spectral; convert the axis to cm-1 in OPUS")
     if name == "sample" and "rf" in contents.blocks:
         blocks["reference"] = contents.blocks["rf"]
-    model = results.spectra(blocks, contents, **single.description(contents, blocks[name]))
+    model = results.spectra(blocks, contents, **description(contents.sample, blocks[name].status))
     if len(model.channels) < len(blocks):
         warn("the OPUS file's reference has other bins than its series, and is left out")
     if name not in results.CHANNELS:
