@@ -113,7 +113,8 @@ def named_files(product: Product, format: str) -> dict[str, bytes]:
 def check_named(format: str, recipe: RecipeLike, instrument: InstrumentLike | None) -> None:
     """Refuse, before any work is done, settings with which a format of `NAMED` could write no file."""
     defaults = None if instrument is None else load_instrument(instrument).recipe
-    _named(format).package.check(Recipe(defaults).updated(recipe))
+    if hasattr(package := _named(format).package, "check"):
+        package.check(Recipe(defaults).updated(recipe))
 
 
 def _named(format: str) -> Format:

@@ -18,7 +18,7 @@ class Format:
 
     With a `signature` it has `read(file)`, and may have `recognises(stream)` to look further than the signature.
     With a `suffix` it has `write(product, path, unit)`. With `groups` it has `measurements(paths, instrument)`.
-    One in `NAMED` has `files(spectra)` and `check(recipe)`.
+    One in `NAMED` has `files(spectra)`, and may have `check(recipe)`.
     """
 
     name: str

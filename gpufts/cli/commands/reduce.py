@@ -1,13 +1,15 @@
 """`gpufts reduce`."""
 
+import shlex
 import time
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from gpufts.cli import console, options
-from gpufts.model.errors import counted
+from gpufts.model.errors import OutputError, counted
 
 FAILED = 1
 
@@ -44,6 +46,7 @@ def reduce(
 
     named, paths = paths, sources.once_each(paths)
     inputs, instrument = arguments.Inputs.of(paths, reducing), reducing.instrument
+    _refuse_named(output, instrument)
     unit = arguments.axis_unit(writing.unit)
     arguments.check_outputs([*named, *inputs.files()], output, diagnostics)
     if report is not None:
@@ -82,3 +85,21 @@ def reduce(
         console.echo(f"Wrote the report {report}")
     if writing.strict and failed:
         raise typer.Exit(FAILED)
+
+
+def _refuse_named(output: str, instrument: str | None) -> None:
+    """Only a batch, with its journal, can tell whose files it would replace where the data give the names."""
+    from gpufts.formats.registry import NAMED, WRITERS
+    from gpufts.model.instrument import load_instrument
+
+    suffix = Path(output).suffix.lower()
+    if suffix in WRITERS:
+        return
+    usual = None if instrument is None else load_instrument(instrument).format
+    word = suffix[1:] if suffix[1:] in NAMED else usual
+    if word in NAMED:
+        preset = f" --instrument {shlex.quote(instrument)}" if instrument else ""
+        raise OutputError(
+            f"{output}: {word} files come several to a measurement and name themselves, so write them with "
+            f"`gpufts batch INPUT -o FOLDER{preset} --format {word}`; or end this name with {' or '.join(WRITERS)}"
+        )

@@ -1,0 +1,93 @@
+"""The OPUS files that TCCON's retrieval, GGG, reads: one for each detector and scan."""
+
+import re
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+from gpufts.formats.common import retrievals
+from gpufts.formats.common.retrievals import SITE_KEYS, as_ascii
+from gpufts.formats.opus.writing import packed
+from gpufts.formats.tccon import headers
+from gpufts.formats.tccon.scans import Scan, laser_correction, times
+from gpufts.model.arrays import HostArray, to_host
+from gpufts.model.errors import OutputError, warn
+from gpufts.model.products import Spectra
+
+_SPECTRUM, _SECOND_DETECTOR, _STATUS = 0x407, 0x8000, 0x10  # in a block's type
+_DIVISOR = 8  # I2S's, of the FFT
+# I2S's ends of the bands, cm⁻¹. One that the data just pass becomes their end, at the nearest bin.
+_LOW_ENDS, _HIGH_ENDS, _MARGIN = (3800, 4500, 10000), (6000, 11000, 12500), 1.0
+
+
+def files(spectra: Spectra) -> dict[str, bytes]:
+    """Named by the site, the run's start in UTC, the detector and the scan: `pa20041222s143954a.001`."""
+    rows, start = retrievals.detector_rows(spectra), retrievals.start_in_utc(spectra)
+    if spectra.scan_flux is None or spectra.records is None:
+        raise OutputError("GGG takes each scan's spectrum by itself; reduce with keep_scans")
+    if missing := [f"site.{key}" for key in SITE_KEYS if getattr(spectra.recipe.site, key) is None]:
+        warn(f"the headers lack the site, which GGG needs; give {', '.join(missing)} with --set")
+    stretch = laser_correction(spectra)
+    axis, flux = retrievals.even_axis(spectra)[0] * stretch, to_host(spectra.scan_flux)
+    stem, letters, found = _stem(spectra, start), _letters(spectra), {}
+    for number, scan in _scans(spectra, rows, start, stretch):
+        if not (
+            bins := _band(axis, flux[scan.row, scan.number], retrievals.folding_limit(spectra) * stretch)
+        ):
+            continue
+        values = flux[scan.row, scan.number, bins] * (
+            retrievals.plain_fft_factor(spectra, scan.row) / _DIVISOR
+        )
+        values, name = values.astype("<f4", copy=False), spectra.channels[scan.row]
+        kind = _SPECTRUM | _SECOND_DETECTOR * (name == "sample2")
+        found[f"{stem}{letters[name]}.{number:03}"] = packed(
+            {**headers.blocks(scan), kind | _STATUS: headers.status(scan, axis[bins], values), kind: values}
+        )
+    if not found:
+        raise OutputError("none of its scans gave a spectrum")
+    return found
+
+
+def _stem(spectra: Spectra, start: datetime) -> str:
+    """I2S counts a day's runs. Their times keep them apart too, and do not change when another run arrives."""
+    site = re.sub("[^a-z]", "", as_ascii(spectra.recipe.site.name or "").lower())
+    return f"{site[:2]:x<2}{start:%Y%m%d}s{start:%H%M%S}"
+
+
+def _letters(spectra: Spectra) -> dict[str, str]:
+    """`a` is for InGaAs, which is the second detector of a 125HR and the first of an EM27/SUN."""
+    has_two = "sample2" in spectra.channels or re.search(r"\bSi\b", str(spectra.metadata.get("detector")))
+    return dict(
+        zip(retrievals.DETECTORS, "ba" if has_two and "EM27" not in spectra.instrument else "ab", strict=True)
+    )
+
+
+def _scans(
+    spectra: Spectra, rows: dict[str, int], start: datetime, stretch: float
+) -> Iterator[tuple[int, Scan]]:
+    """Those that were kept, each with the number in its name, which is odd for a forward one."""
+    assert spectra.records is not None
+    direction, weight = to_host(spectra.records.direction), to_host(spectra.records.weight)
+    spans = times(spectra, start, weight[next(iter(rows.values()))])
+    for row in rows.values():
+        for scan in np.flatnonzero(weight[row] > 0).tolist():
+            earlier = np.count_nonzero(direction[row, :scan] == direction[row, scan])
+            yield (
+                2 * earlier + (1 if direction[row, scan] > 0 else 2),
+                Scan(spectra, row, scan, *spans[scan], stretch),
+            )
+
+
+def _band(axis: HostArray, flux: HostArray, nyquist: float) -> slice | None:
+    """The bins that have values, short of the Nyquist limit."""
+    half = (axis[1] - axis[0]) / 2
+    held = np.flatnonzero(np.isfinite(flux) & (np.abs(axis - nyquist) > half))
+    if held.size < 2:
+        return None
+    if held.size <= held[-1] - held[0]:
+        raise OutputError("a spectrum has gaps, which an OPUS file cannot mark; write it as fits")
+    low, high = axis[held[0]], axis[held[-1]]
+    low = next((end for end in _LOW_ENDS if 0 <= end - low < _MARGIN), low)
+    high = next((end for end in _HIGH_ENDS if 0 <= high - end < _MARGIN), high)
+    return slice(*np.searchsorted(axis, (low - half, high + half)))
