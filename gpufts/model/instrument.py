@@ -139,6 +139,7 @@ class Instrument(Table, frozen=True, kw_only=True):
 
     name: Annotated[str, option("The instrument's name")]
     nominal: Annotated[bool, option("The values are design figures, not a calibration")] = False
+    format: Annotated[str | None, option("What a batch writes, unless --format says otherwise")] = None
     mechanism: Annotated[Mirror, option("The mirror", partial(build, Mirror))] = Mirror()
     readout: Annotated[Readout, option("The readout filter", partial(build, Readout))] = Readout()
     channels: Annotated[tuple[Channel, ...], option("The detectors", _tables(Channel, "channels"))] = ()
