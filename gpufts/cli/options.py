@@ -55,7 +55,7 @@ class Reading:
         option(
             "--instrument",
             "NAME|FILE",
-            "A preset (spire, martin-puplett) or a TOML file. Default: the input's own.",
+            "A preset (spire, martin-puplett, coccon, tccon) or a TOML file. Default: the input's own.",
         ),
     ] = None
     assignments: Annotated[

@@ -53,13 +53,20 @@ function fill(id, names, onChange) {
   element(id).addEventListener("change", onChange);
 }
 
-async function start() {
+async function startPickers() {
   fill("channel", channels.map((channel) => channel.name), showChannel);
   if (maps.length) fill("band", maps.map(([name]) => name), showMap);
   element("channel").selectedIndex = Math.max(channels.findIndex(({ figures }) => Object.keys(figures).length), 0);
   await showChannel();
   if (maps.length) element("map").on("plotly_click", pickNearest);
-  await Promise.all(Object.entries(common).map(([id, figure]) => draw(id, figure)));
+}
+
+async function start() {
+  if (channels.length) await startPickers();
+  for (const [id, figure] of Object.entries(common)) {
+    await draw(id, figure);
+    await new Promise((next) => setTimeout(next)); // so that each plot shows as soon as it is drawn
+  }
   // A section that comes or goes changes its neighbour's width.
   const resizing = new ResizeObserver((entries) => {
     for (const { target } of entries) if (target.data && target.offsetWidth) Plotly.Plots.resize(target);

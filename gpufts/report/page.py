@@ -1,24 +1,15 @@
-"""The report: one HTML page that holds its data, its style and its scripts."""
+"""The report of one reduction."""
 
-import base64
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
-from importlib.resources import files
 from pathlib import PurePath
-from string import Template
-from typing import Any
 
-import numpy as np
-
-from gpufts.formats import atomic_write
 from gpufts.formats.common.files import PathLike
 from gpufts.model.arrays import HostArray, to_host
 from gpufts.model.channels import picked
 from gpufts.model.products import Interferograms, Observation, Product, Spectra
-from gpufts.model.version import VERSION
-from gpufts.report import figures, mirror
+from gpufts.report import document, figures, mirror
 from gpufts.report.description import facts, shortened
 from gpufts.report.drawing import Spec, extent
 from gpufts.report.maps import band_maps
@@ -30,6 +21,11 @@ _DATA_BYTES = 8_500_000  # plotly.js takes 5 MB more
 _MOST_POINTS, _FEWEST_POINTS = 2**16, 64  # of a figure
 _MOST_NOTES = 20
 
+_PICKER = """<nav>
+  <label>Channel <select id="channel"></select></label>
+  <small>Drag to zoom, and double-click to zoom out.</small>
+</nav>
+<p id="empty" hidden>This channel has no finite values.</p>"""
 _SECTIONS = {
     "spectrum": ("Spectrum", ""),
     "map": ("Band map", "The mean flux of each pixel. Click to pick the nearest pixel that this page holds."),
@@ -66,29 +62,18 @@ class Contents:
 
 def write(contents: Contents, path: PathLike, unit: str) -> None:
     """Write the page, whole or not at all."""
-    from plotly.offline import get_plotlyjs
-
-    product, assets = contents.product, files(__package__)
+    product = contents.product
     data, sections = _data(contents, unit)
     name = shortened(", ".join(PurePath(each).name for each in product.source.split(", "))) or "gpufts report"
     notes = "".join(f"<li>{escape(shortened(note, 500))}</li>" for note in contents.notes[:_MOST_NOTES])
-    page = Template(assets.joinpath("page.html").read_text("utf-8")).substitute(
-        title=escape(name),
-        facts="".join(
-            f"<div><dt>{key}</dt><dd>{escape(text)}</dd></div>" for key, text in _facts(product, unit)
-        ),
-        verdict=verdict(product),
-        notes=f'<ul id="notes">{notes}</ul>' if notes else "",
-        sections="".join(_section(key) for key in _SECTIONS if key in sections),
-        recipe=_recipe(product),
-        version=VERSION,
-        data=data,
-        style=assets.joinpath("page.css").read_text("utf-8"),
-        plotly=get_plotlyjs(),
-        script=assets.joinpath("page.js").read_text("utf-8"),
-    )
-    with atomic_write(path) as temporary:
-        temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
+    body = [
+        verdict(product),
+        f'<ul id="notes">{notes}</ul>' if notes else "",
+        _PICKER,
+        f"<main>{''.join(_section(key) for key in _SECTIONS if key in sections)}</main>",
+        _recipe(product),
+    ]
+    document.write(path, "report", name, _facts(product, unit), "\n".join(body), data)
 
 
 def _facts(product: Product, unit: str) -> list[tuple[str, str]]:
@@ -101,7 +86,7 @@ def _facts(product: Product, unit: str) -> list[tuple[str, str]]:
 def _section(key: str) -> str:
     heading, caption = _SECTIONS[key]
     picker = '<label>Band <select id="band"></select></label>' if key == "map" else ""
-    return f'<section><h2>{heading}</h2>{picker}<div class="plot" id="{key}"></div><small>{caption}</small></section>'
+    return document.section(key, heading, caption, picker)
 
 
 def _recipe(product: Product) -> str:
@@ -137,7 +122,9 @@ def _data(contents: Contents, unit: str) -> tuple[str, set[str]]:
             }
             for number, name in enumerate(some.channels)
         ]
-        text = _json({"channels": channels, "common": _present(common), "maps": list(maps.items())})
+        text = document.as_json(
+            {"channels": channels, "common": _present(common), "maps": list(maps.items())}
+        )
         if len(text) <= _DATA_BYTES or points == _FEWEST_POINTS:
             break
         points = max(int(points * min(0.8, _DATA_BYTES / len(text))), _FEWEST_POINTS)
@@ -160,27 +147,3 @@ def _figures(
         if contents.diagnosed is not None:
             drawn["phase"] = figures.phase(contents.diagnosed, stack, row, points, unit)
     return drawn
-
-
-def _json(data: dict[str, Any]) -> str:
-    """Arrays are stored once each, in plotly's binary form, and named by their place in `arrays`."""
-    arrays: dict[tuple[str, str, str], int] = {}
-
-    def stored(array: HostArray) -> dict[str, int]:
-        kind = "f4" if _fits_single(array) else "f8"
-        encoded = base64.b64encode(array.astype(f"<{kind}").tobytes()).decode()
-        return {"array": arrays.setdefault((kind, ",".join(map(str, array.shape)), encoded), len(arrays))}
-
-    drawn = json.dumps(data, default=stored, separators=(",", ":"))
-    table = json.dumps([dict(zip(("dtype", "shape", "bdata"), key, strict=True)) for key in arrays])
-    # With no "<", no name can end the script element that holds it.
-    return f'{{"arrays":{table},"figures":{drawn}}}'.replace("<", "\\u003c")
-
-
-def _fits_single(array: HostArray) -> bool:
-    """Whether single precision holds the values, and rounds them by under 1e-6 of their range."""
-    finite = array[np.isfinite(array)]
-    if array.dtype == np.float32 or not finite.any():
-        return True
-    largest = np.abs(finite).max()
-    return bool(1e-30 < largest < 1e30 and np.ptp(finite) > 0.1 * largest)

@@ -68,7 +68,7 @@ def test_an_output_that_was_written_but_not_recorded_is_redone(shell, monkeypatc
 
     band("raw/x")
     with monkeypatch.context() as patch:
-        patch.setattr(running._Books, "finish", interrupted)
+        patch.setattr(running.Books, "finish", interrupted)
         assert shell.run(BATCH)[0] == 130
     assert "Reduced 1 " in shell.succeeds(BATCH)
 

@@ -29,7 +29,14 @@ def batch(
     writing: options.Writing,
     running: options.Running,
     others: options.Cluster,
-    suffix: Annotated[str, options.option("--format", "SUFFIX", "fits, nc, csv or jdx.")] = "fits",
+    suffix: Annotated[
+        str | None,
+        options.option(
+            "--format",
+            "FORMAT",
+            "fits, nc, csv, jdx, bin (PROFFAST) or opus. Default: the instrument's, or fits.",
+        ),
+    ] = None,
     stack: Annotated[
         str | None,
         options.option("--stack", "FILE", "Also write all the spectra to one file of this name in DIR."),
@@ -37,7 +44,15 @@ def batch(
     report: Annotated[
         str | None,
         options.option(
-            "--report", "FILE.html", "Also write a report beside each output, as OUTPUT.FILE.html."
+            "--report",
+            "FILE.html",
+            "Also write a report beside each output, as OUTPUT.FILE.html, and the batch's page.",
+        ),
+    ] = None,
+    overview: Annotated[
+        str | None,
+        options.option(
+            "--overview", "FILE.html", "Also write the batch's page: one, in DIR, that plots the day."
         ),
     ] = None,
 ) -> None:
@@ -59,7 +74,7 @@ def batch(
         inputs.common, instrument, backend, running.precision, writing.keep_scans, writing.until, unit, report
     )
     recipes = dict(zip(inputs.paths, inputs.recipes, strict=True))
-    planned = planning.Batch.planned(paths, output, suffix, settings, recipes, stack)
+    planned = planning.Batch.planned(paths, output, suffix, settings, recipes, stack, overview)
 
     reduced: list[Row] = []
     with display(backend) as shown:
@@ -84,6 +99,8 @@ def batch(
     console.echo(f"Wrote {Path(output, summary.NAME)}")
     if planned.stack and planned.stack.is_file():
         console.echo(f"The stack is {Path(output, planned.stack.name)}")
+    if planned.overview:
+        console.echo(f"The batch's page is {Path(output, planned.overview.name)}")
     if failed or (writing.strict and any(row.failed_checks for row in rows)):
         raise typer.Exit(FAILED)
 
@@ -101,7 +118,7 @@ def _account(rows: Sequence["Row"], reduced: Sequence["Row"], seconds: float) ->
         "failed": outcomes["failed"],
         "skipped as not data": outcomes["skipped"],
         "with warnings": sum(row.outcome == "done" and bool(row.message) for row in rows),
-        "with failed checks": sum(bool(row.failed_checks) for row in rows),
+        "with failed checks": sum(row.outcome == "done" and bool(row.failed_checks) for row in rows),
     }
     counts = (f"{number:,} {what}" for what, number in others.items() if number)
     return "; ".join([f"Reduced {counted(new, 'measurement')} in {seconds:.1f} s", *counts])

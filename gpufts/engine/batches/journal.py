@@ -8,6 +8,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
 
 import msgspec
@@ -32,6 +33,11 @@ class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
     seconds: float = 0.0
     source_stamp: tuple[int, ...] = ()  # by which the source is known after a move
     claimant: str = ""  # the source of an attempt that may have written the file without finishing
+    time: datetime | None = None
+    measured: dict[str, float] = {}
+    limits: dict[str, float] = {}
+    files: tuple[str, ...] = ()  # that stand in its place, where the format names them. Each has an entry too
+    checksums: tuple[int, ...] = ()  # of such a file: as it was written, and as an attempt may have left it
 
 
 def entries_in(folder: Path) -> dict[str, Entry]:
@@ -41,6 +47,9 @@ def entries_in(folder: Path) -> dict[str, Entry]:
         for line in file:
             with suppress(ValueError, msgspec.ValidationError):
                 entry = msgspec.convert(json.loads(line), Entry)
+                if entry.measured:  # an archive's entries then share the names of their columns
+                    shared = {sys.intern(column): value for column, value in entry.measured.items()}
+                    entry = msgspec.structs.replace(entry, measured=shared)
                 entries[entry.name] = entry
     return entries
 
@@ -63,10 +72,23 @@ class Journal:
     def __getitem__(self, name: str) -> Entry:
         return self._entries.get(name) or Entry(name)
 
-    def start(self, name: str, source: Path) -> None:
+    def __iter__(self) -> Iterator[Entry]:
+        return iter(self._entries.values())
+
+    def name_of(self, path: Path) -> str:
+        """The name of the entry for a path in the folder."""
+        return path.relative_to(self.folder).as_posix()
+
+    def start(self, name: str, source: Path, *checksums: int) -> None:
         """Count an attempt. What is known of an earlier output holds until that is replaced."""
         self._written_in.add((self.folder / name).parent)
-        self.add(msgspec.structs.replace(self[name], attempts=self[name].attempts + 1, claimant=str(source)))
+        old = self[name]
+        claim = {
+            "attempts": old.attempts + 1,
+            "claimant": str(source),
+            "checksums": old.checksums + checksums,
+        }
+        self.add(msgspec.structs.replace(old, **claim))
 
     def add(self, entry: Entry) -> None:
         """Record an entry, in place of any other of its name."""
@@ -83,6 +105,11 @@ class Journal:
             with suppress(OSError):
                 for path in folder.glob(_TEMPORARY):
                     path.unlink(missing_ok=True)
+
+
+def temporary_in(folder: Path) -> Path:
+    """A new name of the kind that a batch removes as it starts and ends."""
+    return folder / _TEMPORARY.replace("*", os.urandom(8).hex())
 
 
 @contextmanager

@@ -10,15 +10,15 @@ from typing import Self
 import msgspec
 
 from gpufts import formats
-from gpufts.engine.batches import journal, ownership, summary
+from gpufts.engine.batches import ownership, summary
 from gpufts.engine.batches.grouping import Measurement, group
 from gpufts.engine.batches.tasks import Settings, Task
-from gpufts.engine.batches.walking import absolute, is_file, is_folder, walk
+from gpufts.engine.batches.walking import EarlierResults, absolute, is_file, is_folder, walk
 from gpufts.formats.common.files import PathLike, naming, opened
 from gpufts.formats.common.stated import stated_keys
-from gpufts.formats.registry import WRITERS, Format, reader_of, writer_of
+from gpufts.formats.registry import NAMED, WRITERS, Format, reader_of, writer_of
 from gpufts.model import units
-from gpufts.model.errors import Error, InputError, OptionError, OutputError, suggestion
+from gpufts.model.errors import Error, InputError, OptionError, OutputError, suggestion, warn
 from gpufts.model.options import ZPD_WORDS
 from gpufts.model.recipe import Recipe
 from gpufts.steps import pipeline
@@ -37,27 +37,39 @@ class Batch:
     settings: Settings
     recipes: Mapping[Path, Recipe]  # of the inputs that have their own
     stack: Path | None = None  # where the one product of them all goes
+    overview: Path | None = None  # and the one page
 
     @classmethod
     def planned(
         cls,
         inputs: Sequence[PathLike],
         output: PathLike,
-        suffix: str,
+        suffix: str | None,
         settings: Settings,
         recipes: Mapping[str, Recipe] | None = None,
         stack: PathLike | None = None,
+        overview: str | None = None,
     ) -> Self:
         """Find the measurements. What would fail for all of them is refused here, before anything is written."""
-        suffix, settings, folder = _checked_suffix(suffix), _checked(settings), absolute(output)
+        settings, folder = _checked(settings), absolute(output)
+        suffix = _checked_suffix(
+            (settings.instrument and settings.instrument.format) or "fits" if suffix is None else suffix
+        )
+        if suffix[1:] in NAMED:
+            settings = _for_named(settings, suffix[1:], stack)
+        _check_page_name(overview, "--overview: it goes in the output folder")
         if not inputs or not all(map(str, (*inputs, output))):
             raise InputError("an input or the output has no name; name files or folders")
-        inputs = _without_results(inputs, folder) or inputs
+        earlier = EarlierResults(inputs, folder)
+        inputs = [each for each in inputs if each not in earlier] or inputs
         if any(is_folder(each) and os.path.realpath(each) == os.path.realpath(folder) for each in inputs):
             raise OutputError(f"{output}: is also an input; name another folder, which may be inside it")
         own = {absolute(path): _anchored(recipe) for path, recipe in (recipes or {}).items()}
         auxiliary = [path for recipe in (settings.recipe, *own.values()) for path in _files(settings, recipe)]
-        measurements = group(walk(inputs, folder, auxiliary), settings.instrument)
+        found = walk(inputs, folder, auxiliary)
+        if earlier.may_lie_in(inputs):
+            found = [each for each in found if each.path not in earlier] or found
+        measurements = group(found, settings.instrument)
         data = [each.main.path for each in measurements if not each.main.skipped]
         if not data:
             raise InputError(f"{', '.join(map(str, inputs))}: holds no data files; check the name")
@@ -78,7 +90,8 @@ class Batch:
             if place:
                 formats.check_destination(place, [*data, *auxiliary])
                 ownership.check_stack(place, root)
-        return cls(folder, root, suffix, measurements, settings, own, place)
+        page = _overview(folder, overview, settings.report, [*data, *auxiliary])
+        return cls(folder, root, suffix, measurements, settings, own, place, page)
 
     def files(self, measurement: Measurement) -> list[Path]:
         """Every file that a measurement's output depends on."""
@@ -92,11 +105,12 @@ class Batch:
         places = [self.folder / each.main.path.relative_to(self.root) for each in data]
         reserved = {
             self.folder / summary.NAME,
-            *filter(None, [self.stack]),
+            *filter(None, [self.stack, self.overview]),
             *(parent for place in places for parent in place.parents),
             *(path for each in self.measurements for path in self.files(each)),
         }
         taken, tasks = {fold(os.path.realpath(path)) for path in reserved}, {}
+        named = self.suffix[1:] if self.suffix[1:] in NAMED else ""
         mixed = (
             bool(stated_keys(self.settings.recipe))
             and len({_format(each.main.path) for each in data} - {None}) > 1
@@ -106,7 +120,7 @@ class Batch:
             output = next(name for name in names if fold(os.path.realpath(name)) not in taken)
             taken.add(fold(os.path.realpath(output)))
             settings = replace(self.settings, recipe=self.recipes.get(each.main.path, self.settings.recipe))
-            tasks[each] = Task(each.main.path, each.timelines, Path(output), settings, mixed)
+            tasks[each] = Task(each.main.path, each.timelines, Path(output), settings, mixed, named)
         return tasks
 
 
@@ -118,24 +132,35 @@ def _format(path: Path) -> Format | None:
         return None
 
 
-def _without_results(inputs: Sequence[PathLike], folder: Path) -> list[PathLike]:
-    """The inputs, less what a shell's `*` takes in only because the batch has run before."""
-    if not is_file(folder / journal.NAME):
-        return list(inputs)
-    named = {Path(os.path.realpath(each)) for each in inputs}
-    made = {folder, folder / summary.NAME}
-    for entry in journal.entries_in(folder).values():
-        source = Path(os.path.realpath(entry.source or entry.claimant))
-        is_stack = is_folder(source) and any(source in each.parents for each in named)
-        if (entry.source or entry.claimant) and (is_stack or named.intersection((source, *source.parents))):
-            made.add(folder / entry.name)
-    real = set(map(os.path.realpath, made))
+def _for_named(settings: Settings, word: str, stack: PathLike | None) -> Settings:
+    """The settings that a format which names its own files needs."""
+    if stack is not None:
+        raise OptionError(f"--stack is not made from {word} files; leave it out, or add --format fits")
+    if settings.until not in (None, "transform"):
+        raise OptionError(f"{word} files hold spectra; leave out --until, or add --format fits")
+    formats.check_named(word, settings.recipe, settings.instrument)
+    return replace(settings, keep_scans=settings.keep_scans or NAMED[word].needs_scans)
 
-    def is_result(path: str) -> bool:
-        is_page = path.lower().endswith((".html", ".htm"))
-        return path in real or (is_page and any(path[:n] in real for n, c in enumerate(path) if c == "."))
 
-    return [each for each in inputs if not is_result(os.path.realpath(each))]
+def _overview(folder: Path, name: str | None, report: str | None, inputs: Sequence[Path]) -> Path | None:
+    """Where the batch's page goes. It only comes along with `report`, whose pages a file in its way must not stop."""
+    if not (chosen := name or report):
+        return None
+    try:
+        if is_folder(folder):
+            formats.check_destination(folder / chosen, inputs)
+            ownership.check_overview(folder / chosen)
+    except OutputError as error:
+        if name:
+            raise
+        warn(f"the batch's page is not written: {error}")
+        return None
+    return folder / chosen
+
+
+def _check_page_name(name: str | None, reason: str) -> None:
+    if name is not None and (Path(name).name != name or not name.lower().endswith((".html", ".htm"))):
+        raise OptionError(f"{reason}, so give a name such as report.html, not {name!r}")
 
 
 def _place(stack: PathLike, folder: Path, settings: Settings) -> Path:
@@ -155,7 +180,7 @@ def _place(stack: PathLike, folder: Path, settings: Settings) -> Path:
 
 
 def _checked_suffix(suffix: str) -> str:
-    known = [each[1:] for each in WRITERS]
+    known = [*(each[1:] for each in WRITERS), *NAMED]
     if (bare := str(suffix).lower().removeprefix(".")) not in known:
         raise OptionError(f"unknown format {suffix!r}; {suggestion(bare, known)}")
     return f".{bare}"
@@ -164,11 +189,7 @@ def _checked_suffix(suffix: str) -> str:
 def _checked(settings: Settings) -> Settings:
     pipeline.check_name(settings.until)
     unit, instrument = units.axis_unit(settings.unit), settings.instrument
-    page = settings.report
-    if page is not None and (Path(page).name != page or not page.lower().endswith((".html", ".htm"))):
-        raise OptionError(
-            f"--report: each output gets a page beside it, so give a name such as report.html, not {page!r}"
-        )
+    _check_page_name(settings.report, "--report: each output gets a page beside it")
     if instrument:
         instrument = msgspec.structs.replace(
             instrument, recipe=_anchored(Recipe(instrument.recipe)).to_dict()

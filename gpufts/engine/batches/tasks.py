@@ -2,9 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from gpufts.model.instrument import Instrument
 from gpufts.model.recipe import Recipe
@@ -58,11 +60,20 @@ class Task:
     output: Path
     settings: Settings
     mixed: bool = False  # the batch has several formats, so an input option may be meant for others
+    named: str = ""  # a format that names its own files. They go beside `output`, which is then never written
 
     @property
     def page(self) -> Path | None:
         """Where its report goes, if it has one."""
         return Path(f"{self.output}.{self.settings.report}") if self.settings.report else None
+
+
+class Staged(NamedTuple):
+    """A whole file under a temporary name."""
+
+    path: Path  # where it is to go
+    temporary: Path
+    checksum: int
 
 
 @dataclass(frozen=True)
@@ -73,3 +84,7 @@ class Result:
     failed_checks: tuple[str, ...] = ()
     seconds: float = 0.0
     stamp: tuple[int, ...] = ()  # of the output, if it was written
+    staged: tuple[Staged, ...] = ()  # in place of that, for a format that names its own files
+    time: datetime | None = None
+    measured: Mapping[str, float] = field(default_factory=dict)
+    limits: Mapping[str, float] = field(default_factory=dict)

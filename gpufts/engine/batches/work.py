@@ -3,12 +3,13 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gpufts import formats
 from gpufts.engine import streaming
+from gpufts.engine.batches import named
 from gpufts.engine.batches.tasks import Result, Task, output_stamp
 from gpufts.engine.overwriting import check_not_raw
 from gpufts.engine.reduction import Reduction
@@ -19,6 +20,8 @@ from gpufts.formats.common.timelines import Timeline, join
 from gpufts.model.arrays import to_host
 from gpufts.model.errors import Error, OutputError, holding
 from gpufts.model.products import Product
+from gpufts.model.times import start_of
+from gpufts.report.measured import measured
 
 _SHARE = 4  # of the memory, for a group: the one before it may still be written
 
@@ -30,6 +33,7 @@ class Work:
     task: Task
     inputs: list[Product] = field(default_factory=list)
     product: Product | None = None
+    rejected: Product | None = None  # with the checks that left nothing to write
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     seconds: float = 0.0
@@ -60,20 +64,31 @@ class Work:
         """Reduce it by itself."""
         options = {**vars(self.task.settings), "threads": runner.threads, "memory": runner.memory}
         recipe, _, _ = (options.pop(name) for name in ("recipe", "unit", "report"))
+        # Its format says how large arrays wait on the disk.
+        output = self.task.output.with_name(".gpufts-named.fits") if self.task.named else self.task.output
         with self._stage(shared=True):
             self.product = self.scratch.enter_context(
-                streaming.reduced(self.inputs, self.task.output, recipe, client=runner.client, **options)
+                streaming.reduced(self.inputs, output, recipe, client=runner.client, **options)
             )
 
     def write(self) -> Result:
         """Write the outputs, unless it has failed, and let go of the data."""
         task, settings, product = self.task, self.task.settings, self.product
-        failed_checks: tuple[str, ...] = ()
+        result = Result("", time=start_of(self.inputs[0]) if self.inputs else None)
         with self.scratch:
-            if product is not None:
+            if (examined := product or self.rejected) is not None:
                 with self._stage():
-                    formats.write(product, task.output, unit=settings.unit)
-                    failed_checks = _failed_checks(product)
+                    values, limits = measured(examined.checks, examined)
+                    result = replace(
+                        result, failed_checks=_failed_checks(examined), measured=values, limits=limits
+                    )
+            if product is not None and not self.faults:
+                with self._stage():
+                    if task.named:
+                        files = formats.named_files(product, task.named)
+                        result = replace(result, staged=named.stage(files, task.output.parent))
+                    else:
+                        formats.write(product, task.output, unit=settings.unit)
             if product is not None and task.page and not self.faults:
                 from gpufts.engine.reporting import write_report
 
@@ -81,12 +96,14 @@ class Work:
                     write_report(
                         product, self.inputs, task.page, settings.recipe, settings.instrument, settings.unit
                     )
-        self.inputs, self.product = [], None
+        self.inputs, self.product, self.rejected = [], None, None
         notes = dict.fromkeys([*self.faults, *(f"warning: {each}" for each in self.warnings)])
         message = " | ".join(" ".join(note.removeprefix(f"{task.source}: ").split()) for note in notes)
+        result = replace(result, message=message, seconds=self.seconds)
         if self.faults:
-            return Result(message, (), self.seconds)
-        return Result(message, failed_checks, self.seconds, output_stamp(task.output))
+            named.discard(result.staged)
+            return replace(result, staged=())
+        return result if task.named else replace(result, stamp=output_stamp(task.output))
 
 
 def read(tasks: Sequence[Task]) -> list[Work]:
@@ -129,8 +146,9 @@ def _check_outputs(task: Task) -> None:
         raise OutputError(
             f"{task.output}: its folder cannot be made ({error.strerror}); choose another place"
         ) from None
-    formats.check_output(task.output, [task.source])
-    check_not_raw(str(task.output), [str(task.source)])
+    if not task.named:
+        formats.check_output(task.output, [task.source])
+        check_not_raw(str(task.output), [str(task.source)])
     if task.page:
         from gpufts.engine.reporting import check_page
 
