@@ -145,7 +145,8 @@ def _verdict(rows: Sequence[Row]) -> str:
     checks = Counter(metric for row in rows for metric in row.failed_checks).most_common(len(TITLES))
     counts = ", ".join(f"<code>{escape(shortened(metric))}</code> in {number:,}" for metric, number in checks)
     kind = "passed" if states.keys() <= {_PASSED} else "failed"
-    return f'<section id="verdict" class="{kind}"><h2>{heading}</h2>{f"<p>Failed checks: {counts}.</p>" * bool(checks)}</section>'
+    causes = f"<p>Failed checks: {counts}.</p>" if checks else ""
+    return f'<section id="verdict" class="{kind}"><h2>{heading}</h2>{causes}</section>'
 
 
 def _failures(rows: Sequence[Row]) -> str:

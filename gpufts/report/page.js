@@ -16,11 +16,19 @@ function expanded(figure) {
     value?.array === undefined ? value : { ...stored.arrays[value.array] });
 }
 
+// Plotly would show milliseconds since 1970 in the reader's own time zone.
+function inUtc({ dtype, bdata }) {
+  const { buffer } = Uint8Array.from(atob(bdata), (byte) => byte.charCodeAt(0));
+  const times = new (dtype === "f4" ? Float32Array : Float64Array)(buffer);
+  return Array.from(times, (time) => new Date(time).toISOString().slice(0, -1));
+}
+
 function draw(id, figure) {
   const plot = element(id);
   plot.parentElement.hidden = !figure;
   if (!figure) return undefined;
   const { data, layout } = expanded(figure);
+  if (layout.xaxis.type === "date") for (const trace of data) trace.x = inUtc(trace.x);
   return Plotly.react(plot, data, layout, config);
 }
 

@@ -18,7 +18,7 @@ from gpufts.report.verdict import verdict
 from gpufts.steps.timelines.scans import Survey
 
 _DATA_BYTES = 8_500_000  # plotly.js takes 5 MB more
-_MOST_POINTS, _FEWEST_POINTS = 2**16, 64  # of a figure
+_MOST_POINTS, _FEWEST_POINTS = 2**14, 64  # of a figure: at most four to a pixel of a 4K screen
 _MOST_NOTES = 20
 
 _PICKER = """<nav>

@@ -16,6 +16,7 @@ class Page:
         self.markup, data = re.match(
             r'(.*?)<script type="application/json" id="data">(.*?)</script>', text, re.S
         ).groups()
+        self.bytes = len(self.markup) + len(data)  # all but the scripts
         self.sections = re.findall(r'class="plot" id="(\w+)"', self.markup)
         arrays = [
             np.frombuffer(base64.b64decode(each["bdata"]), each["dtype"]).reshape(

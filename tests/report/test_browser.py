@@ -6,9 +6,11 @@ import pytest
 import gpufts
 from gpufts.cli import main
 from gpufts.engine.reporting import write_report
+from gpufts.report import overview
 from gpufts.simulate import simulate
+from tests.report import test_overview
 from tests.report.browser import chromium
-from tests.report.pages import EVERY_SECTION
+from tests.report.pages import EVERY_SECTION, Page
 
 NAME = "</script><b>x"
 UNIT = "<i>$V$</i> &amp; %{y}"
@@ -84,4 +86,33 @@ def test_a_map_picks_pixels_and_bands(browser, tmp_path):
     assert [key for key in before if "" != before[key] != after[key]] == ["spectrum", "map"]
     pick(browser, "channel", 0)
     assert not browser.evaluate("element('empty').hidden")
+    assert browser.complaints() == []
+
+
+def test_a_batch_is_drawn_against_the_time_in_utc(browser, tmp_path):
+    overview.write(test_overview.day(50), tmp_path / "page.html", NAME)
+    browser.call("Emulation.setTimezoneOverride", timezoneId="Pacific/Auckland")
+    browser.open(tmp_path / "page.html", width=390)
+    assert all(browser.evaluate(CURVES).values())
+    first, last = browser.evaluate("element('dc_level').layout.xaxis.range")
+    assert "2024-05-14 03" < first < "2024-05-14 05:01" < "2024-05-14 18" < last < "2024-05-14 21"
+    assert texts(browser, "h1, b, i") == [f"Batch of {NAME}"]
+    assert texts(browser, "td:nth-child(2)") == [test_overview.NAME, "cut.0", "7.0"]
+    assert browser.evaluate("document.documentElement.scrollWidth") <= 390
+    assert browser.complaints() == []
+
+
+@pytest.mark.parametrize(
+    ("shape", "most"), [((1, 2, 1_500_000), 1e6), ((1, 500, 8192), 1e6), ((316, 317, 1, 64), 3e6)]
+)
+def test_large_data_make_a_small_page(browser, tmp_path, shape, most):
+    opd = (np.arange(shape[-1]) - shape[-1] // 2) * 1e-4
+    burst = np.exp(-((opd / 5e-4) ** 2)) * np.cos(2 * np.pi * 2000 * opd)
+    noise = 1e-3 * np.random.default_rng(0).standard_normal(shape, np.float32)
+    stack = gpufts.Interferograms.from_array(noise + burst.astype(np.float32), 1e-4)
+    write_report(gpufts.reduce(stack), [stack], tmp_path / "page.html", gpufts.Recipe(), None, "cm-1")
+    assert Page(tmp_path / "page.html").bytes < most
+    browser.open(tmp_path / "page.html")
+    assert all(browser.evaluate(CURVES).values())
+    assert browser.evaluate("document.querySelectorAll('*').length") < 3000
     assert browser.complaints() == []

@@ -1,6 +1,7 @@
 import numpy as np
 
 import gpufts
+from gpufts.engine.reporting import write_report
 from gpufts.report import page
 from gpufts.report.series import series_figures
 from tests.report.pages import Page
@@ -38,3 +39,16 @@ def test_a_page_and_a_notebook_show_the_series(tmp_path):
     assert "t1 at 2.5 s" in shown.traces("t1", "spectrum")
     assert "0 to 10 s, in 5 slices" in shown.markup
     assert series.plot().data[0].type == "heatmap"
+
+
+def test_a_long_series_makes_a_small_page(tmp_path):
+    flux = np.random.default_rng(0).random((20_000, 600), np.float32)
+    series = gpufts.Spectra(
+        channels=tuple(map(str, range(len(flux)))),
+        channel_info={"time": np.arange(len(flux), dtype=float)},
+        wavenumber=np.arange(600.0),
+        flux=flux,
+        error=np.full_like(flux, np.nan),
+    )
+    write_report(series, [series], tmp_path / "page.html", gpufts.Recipe(), None, "cm-1")
+    assert Page(tmp_path / "page.html").bytes < 2e6

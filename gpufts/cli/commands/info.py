@@ -1,26 +1,62 @@
 """`gpufts info`."""
 
 import math
+import os
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from gpufts.cli import console, options
-from gpufts.model.errors import listed
+from gpufts.model.errors import OptionError, listed
 
 if TYPE_CHECKING:
     from gpufts.formats.common.timelines import Timeline
     from gpufts.model.products import Product
 
+FAILED = 1
 _LISTED = 60  # the most names that the table shows
 
 
 def info(
-    path: Annotated[str, typer.Argument(metavar="FILE", help="Any file that gpufts reads.")],
+    paths: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE", help="Any file that gpufts reads. Several, or a folder, make a table."
+        ),
+    ],
     reading: options.Reading,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print the table as CSV, for spreadsheets.")] = False,
 ) -> None:
-    """Say what a file holds."""
+    """Say what a file holds, or make a table of many."""
+    if as_json and as_csv:
+        raise OptionError("--json and --csv are two ways to print; choose one")
+    if len(paths) > 1 or as_csv or os.path.isdir(paths[0]):  # noqa: PTH112 (Path.is_dir can raise)
+        _many(paths, reading, as_json, as_csv)
+    else:
+        _one(paths[0], reading, as_json)
+
+
+def _many(paths: list[str], reading: options.Reading, as_json: bool, as_csv: bool) -> None:
+    from gpufts.cli import arguments, listing
+    from gpufts.cli.display import display
+    from gpufts.engine import inventory
+    from gpufts.model.instrument import load_instrument
+
+    inputs = arguments.Inputs.of(paths, reading)
+    recipes = dict(zip(inputs.paths, inputs.recipes, strict=True))
+    instrument = None if reading.instrument is None else load_instrument(reading.instrument)
+    found, items = inventory.measurements(paths, instrument), []
+    with display("numpy") as shown:
+        for each in found:
+            items.append(inventory.item(each, recipes.get(each.main.label, inputs.common), instrument))
+            shown.advance(len(items), len(found), "Reading")
+    (listing.print_json if as_json else listing.print_csv if as_csv else listing.print_table)(items)
+    if any(item.error for item in items):
+        raise typer.Exit(FAILED)
+
+
+def _one(path: str, reading: options.Reading, as_json: bool) -> None:
     import json
 
     import msgspec

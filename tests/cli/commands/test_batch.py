@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from openpyxl import Workbook
 
 import gpufts
 from gpufts import formats
@@ -221,3 +222,19 @@ def test_files_that_were_only_read_claim_nothing(shell, monkeypatch):
         patch.setattr(formats, "write", interrupted)
         assert shell.run(BATCH)[0] == 130
     assert not any(entry.claimant for entry in journal.entries_in(Path("out")).values())
+
+
+def test_workbooks_are_data_where_there_are_no_others(shell):
+    book = Workbook()
+    band("raw/text/x")
+    for value in np.loadtxt("raw/text/x"):
+        book.active.append([value])
+    for name in ("log", "text/log", "text/notes/log", "books/x", "books/~$x"):
+        Path("raw", name).parent.mkdir(exist_ok=True)
+        book.save(f"raw/{name}.xlsx")
+    shell.succeeds(BATCH)
+    assert [name for name, outcome in outcomes().items() if outcome != "skipped"] == [
+        "raw/books/x.xlsx",
+        "raw/text/x",
+    ]
+    assert peak("out/books/x.xlsx.fits") == 2000
