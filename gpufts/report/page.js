@@ -16,11 +16,19 @@ function expanded(figure) {
     value?.array === undefined ? value : { ...stored.arrays[value.array] });
 }
 
+// Plotly would show milliseconds since 1970 in the reader's own time zone.
+function inUtc({ dtype, bdata }) {
+  const { buffer } = Uint8Array.from(atob(bdata), (byte) => byte.charCodeAt(0));
+  const times = new (dtype === "f4" ? Float32Array : Float64Array)(buffer);
+  return Array.from(times, (time) => new Date(time).toISOString().slice(0, -1));
+}
+
 function draw(id, figure) {
   const plot = element(id);
   plot.parentElement.hidden = !figure;
   if (!figure) return undefined;
   const { data, layout } = expanded(figure);
+  if (layout.xaxis.type === "date") for (const trace of data) trace.x = inUtc(trace.x);
   return Plotly.react(plot, data, layout, config);
 }
 
@@ -53,13 +61,20 @@ function fill(id, names, onChange) {
   element(id).addEventListener("change", onChange);
 }
 
-async function start() {
+async function startPickers() {
   fill("channel", channels.map((channel) => channel.name), showChannel);
   if (maps.length) fill("band", maps.map(([name]) => name), showMap);
   element("channel").selectedIndex = Math.max(channels.findIndex(({ figures }) => Object.keys(figures).length), 0);
   await showChannel();
   if (maps.length) element("map").on("plotly_click", pickNearest);
-  await Promise.all(Object.entries(common).map(([id, figure]) => draw(id, figure)));
+}
+
+async function start() {
+  if (channels.length) await startPickers();
+  for (const [id, figure] of Object.entries(common)) {
+    await draw(id, figure);
+    await new Promise((next) => setTimeout(next)); // so that each plot shows as soon as it is drawn
+  }
   // A section that comes or goes changes its neighbour's width.
   const resizing = new ResizeObserver((entries) => {
     for (const { target } of entries) if (target.data && target.offsetWidth) Plotly.Plots.resize(target);
