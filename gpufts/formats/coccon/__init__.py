@@ -121,6 +121,7 @@ def _measurement(spectra: Spectra, start: datetime) -> _Section:
 
 
 def _settings(band: _Band, retrieval: Retrieval) -> list[_Section]:
+    line_shape = f"{retrieval.modulation_efficiency:10.3E},{retrieval.phase_error:10.3E}"
     return [
         {
             "Number of the filter": str(band.filter),
@@ -129,7 +130,7 @@ def _settings(band: _Band, retrieval: Retrieval) -> list[_Section]:
         },
         {
             "Model of the line shape": " 1",
-            "Modulation efficiency, phase error": f"{retrieval.modulation_efficiency:10.3E},{retrieval.phase_error:10.3E}",
+            "Modulation efficiency, phase error": line_shape,
         },
         {
             "First wavenumber, cm-1": f"{_SPACING * band.bins[0]:13.7f}",

@@ -47,7 +47,7 @@ CONDITIONS = {
     "wsa": "wind_speed",
     "wda": "wind_direction",
     "sia": "tracker_intensity",
-    "sis": "tracker_scatter",
+    "sis": "tracker_deviation",
 }
 
 _DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})")
