@@ -8,6 +8,8 @@ from array_api_compat import device
 
 from gpufts.model.arrays import Array, array_namespace
 
+_LONG_WINDOW = 2**13  # samples
+
 
 def count(start: int, stop: int, like: Array, dtype: Any = None) -> Array:
     """start, start + 1, ... before `stop`, beside `like` and by default in its type."""
@@ -149,11 +151,27 @@ def around(array: Array, centre: Array, before: int, after: int, sense: Array | 
         # Whole windows are copied at once, which spares NumPy an index for each sample.
         rows = np.indices(array.shape[:-1], sparse=True)
         return np.lib.stride_tricks.sliding_window_view(array, size, axis=-1)[*rows, centre[..., 0] - before]
+    if isinstance(array, np.ndarray) and size >= _LONG_WINDOW and centre.shape[:-1] == array.shape[:-1]:
+        return _around_by_rows(array, centre, before, size, sense)
     offsets = count(-before, after + 1, centre)
     wanted = centre + (offsets if sense is None else sense * offsets)
     index = clamp(wanted, 0, array.shape[-1] - 1)
     taken = xp.take_along_axis(array, index, axis=-1)
     return xp.where(index == wanted, taken, xp.zeros_like(array[..., :1]))
+
+
+def _around_by_rows(array: Array, centre: Array, before: int, size: int, sense: Array | None) -> Array:
+    """`around` in slices, for windows whose indices would outweigh them."""
+    out, samples = np.zeros((*array.shape[:-1], size), array.dtype), array.shape[-1]
+    backward = np.broadcast_to(False if sense is None else sense < 0, centre.shape)
+    for row in np.ndindex(array.shape[:-1]):
+        values, place = array[row], centre[row].item()
+        if backward[row].item():
+            values, place = values[::-1], samples - 1 - place
+        start, stop = max(place - before, 0), min(place - before + size, samples)
+        if start < stop:
+            out[row][start - place + before : stop - place + before] = values[start:stop]
+    return out
 
 
 def polynomial(coefficients: Any, x: Array) -> Array:

@@ -25,8 +25,9 @@ from gpufts.model.quality import Check
 from gpufts.steps import pipeline
 from gpufts.steps.common.plan import Plan, bands, live
 from gpufts.steps.phase.double_sided import half_length
-from gpufts.steps.quality.non_linearity import non_linearity
 from gpufts.steps.quality.notices import announce
+from gpufts.steps.quality.rejection import failing
+from gpufts.steps.quality.surveyed import surveyed
 from gpufts.steps.transform.axis import spectral_axis
 from gpufts.steps.zpd.locate import usual_zpd
 from gpufts.steps.zpd.survey import extent
@@ -144,7 +145,7 @@ class _JointPlan(Plan):
         if function is usual_zpd:
             return np.nan  # a member that needs it is done alone
         answers = [member.once(function) for member in self._members]
-        if function is non_linearity:
+        if function is surveyed:
             return (_PLACE_OF_OWN,)
         if function is extent:
             ends = ("short", "long", "largest")
@@ -191,7 +192,9 @@ def _parted(
         part, plan, whole = select(result, numbers), member.plan, member.plan.whole
         if any(each.metric == "no_light" and (each.values > each.limit).any() for each in part.checks):
             continue
-        reach, own = plan.once(extent), plan.once(non_linearity)
+        reach, own = plan.once(extent), plan.once(surveyed)
+        if any(failing(check).any() for check in own if check.metric in plan.recipe.quality.reject):
+            continue
         part = changed(
             relabel(part, whole, np.flatnonzero(live(whole))),
             checks=tuple(c for each in part.checks for c in (own if each is _PLACE_OF_OWN else (each,))),

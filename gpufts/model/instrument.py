@@ -132,6 +132,13 @@ class Channel(Table, frozen=True, kw_only=True):
     zpd_lvdt: Annotated[float | None, option("Its own LVDT reading at ZPD", units.length)] = None
     linearity: Annotated[Bolometer | None, option("Its non-linearity", _bolometer)] = None
     vignetting: Annotated[Curve | None, option("Its own level against the mirror's position", _curve)] = None
+    brightness_cutoff: Annotated[
+        Positive | None, option("Its default of brightness.cutoff, cm-1", units.interval)
+    ] = None
+    dark_band: Annotated[tuple[float, float] | None, option("Where it sees nothing, cm-1", units.band)] = None
+    bright_band: Annotated[
+        tuple[float, float] | None, option("What out_of_band compares that with. Default: band", units.band)
+    ] = None
 
 
 class Instrument(Table, frozen=True, kw_only=True):
@@ -140,6 +147,10 @@ class Instrument(Table, frozen=True, kw_only=True):
     name: Annotated[str, option("The instrument's name")]
     nominal: Annotated[bool, option("The values are design figures, not a calibration")] = False
     format: Annotated[str | None, option("What a batch writes, unless --format says otherwise")] = None
+    vendor_settings: Annotated[bool, option("The settings in a vendor's file override this recipe")] = True
+    variants: Annotated[
+        dict[str, str], option("The preset that stands in where an input's instrument has such a name")
+    ] = msgspec.field(default_factory=dict)
     mechanism: Annotated[Mirror, option("The mirror", partial(build, Mirror))] = Mirror()
     readout: Annotated[Readout, option("The readout filter", partial(build, Readout))] = Readout()
     channels: Annotated[tuple[Channel, ...], option("The detectors", _tables(Channel, "channels"))] = ()
@@ -165,6 +176,15 @@ class Instrument(Table, frozen=True, kw_only=True):
             step_factor=channel.step_factor or self.mechanism.step_factor,
             vignetting=channel.vignetting or self.mechanism.vignetting,
         )
+
+    def variant(self, model: str) -> "Instrument":
+        """What describes an input whose instrument has that name."""
+        for start, name in self.variants.items():
+            if model.upper().startswith(start.upper()):
+                if (found := preset(name)) is None:
+                    raise OptionError(f"the instrument's variants name {name!r}, which is no preset")
+                return found
+        return self
 
     def resolution(self, largest_opd: float) -> Resolution | None:
         """The coarsest mode that holds scans of that length, cm."""

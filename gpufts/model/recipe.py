@@ -16,6 +16,12 @@ from gpufts.model.options.site import Retrieval, Site
 
 RecipeLike: TypeAlias = "Recipe | Mapping[str, Mapping[str, Any]] | str | os.PathLike[str] | None"
 
+# Ways to say one thing, of which the later layer's must win.
+_ALTERNATIVES = {
+    "phase": ({"resolution", "samples"},),
+    "transform": ({"max_opd", "max_samples"}, {"pad_to", "period"}, {"range", "bins"}),
+}
+
 
 class Recipe:
     """Checked options, by section: `Recipe({"phase": {"method": "mertz"}}).phase.method`.
@@ -31,8 +37,10 @@ class Recipe:
     resample: options.Resample
     opd: options.Opd
     cut: options.Cut
+    brightness: options.Brightness
     baseline: options.Baseline
     deglitch: options.Deglitch
+    sampling: options.Sampling
     phase: options.Phase
     apodization: options.Apodization
     transform: options.Transform
@@ -56,9 +64,12 @@ class Recipe:
         for layer in layers:
             for name, values in _stated_in(layer).items():
                 section = merged.setdefault(name, {})
-                # Two ways to say one thing: the later layer's way must win.
+                for ways in _ALTERNATIVES.get(name, ()):
+                    for key in ways - values.keys() if ways & values.keys() else ():
+                        section.pop(key, None)
                 if "zero_fill" in values:
                     section.pop("pad_to", None)
+                    section.pop("period", None)
                 section.update(values)
         recipe = object.__new__(Recipe)
         recipe._state(merged)  # a key is checked once, where it is stated

@@ -26,6 +26,7 @@ from gpufts.steps.quality.statistics import with_statistics
 __all__ = [
     "apodization",
     "baseline",
+    "brightness",
     "cut",
     "deglitch",
     "linearity",
@@ -34,6 +35,7 @@ __all__ = [
     "repair",
     "resample",
     "response",
+    "sampling",
     "transform",
 ]
 
@@ -107,6 +109,18 @@ def cut(
     return _run("cut", interferograms, recipe, options, instrument)
 
 
+def brightness(
+    interferograms: Interferograms,
+    /,
+    recipe: RecipeLike = None,
+    *,
+    instrument: InstrumentLike | None = None,
+    **options: Any,
+) -> Interferograms:
+    """Divide DC-coupled records by their smoothed level, by `method="lowpass"` or `"binomial"`."""
+    return _run("brightness", interferograms, recipe, options, instrument)
+
+
 def baseline(
     interferograms: Interferograms,
     /,
@@ -122,6 +136,11 @@ def baseline(
 def deglitch(interferograms: Interferograms, /, recipe: RecipeLike = None, **options: Any) -> Interferograms:
     """Replace and flag the samples that disagree with the other scans."""
     return _run("deglitch", interferograms, recipe, options)
+
+
+def sampling(interferograms: Interferograms, /, recipe: RecipeLike = None, **options: Any) -> Interferograms:
+    """Measure the laser sampling error on `channel`, and correct it in all."""
+    return _run("sampling", interferograms, recipe, options)
 
 
 def phase(

@@ -12,6 +12,7 @@ from gpufts.model.recipe import Recipe
 from gpufts.model.version import VERSION
 from gpufts.steps.apodization import apodize
 from gpufts.steps.baseline import remove_baseline
+from gpufts.steps.brightness import correct_brightness
 from gpufts.steps.common.plan import Plan, Size
 from gpufts.steps.complex_records import cleaning, spectra
 from gpufts.steps.cut import cut_records, is_to_cut
@@ -19,10 +20,12 @@ from gpufts.steps.deglitch import remove_glitches
 from gpufts.steps.linearity import correct_linearity, has_polynomial
 from gpufts.steps.opd import convert_to_opd, converted_size, needs_conversion
 from gpufts.steps.phase import correct_phase
+from gpufts.steps.quality.rejection import without_rejected
 from gpufts.steps.repair import repair_timelines
 from gpufts.steps.repair.extremes import extremes
 from gpufts.steps.resample import has_unknown_grid, resample_scans, resampled_size
 from gpufts.steps.response import correct_response
+from gpufts.steps.sampling import correct_sampling, has_reference
 from gpufts.steps.timelines.checks import mechanism_checks
 from gpufts.steps.transform import transform, transformed_size
 
@@ -46,6 +49,10 @@ class Step:
     complex: Callable[[Any, Plan], Product] | None = None  # `apply`, for complex records
 
 
+def _watches_level(plan: Plan) -> bool:
+    return plan.recipe.brightness.watches_level
+
+
 _TIMELINES, _RECORDS = (Observation,), (Interferograms,)
 PIPELINE = {
     "repair": Step(repair_timelines, _TIMELINES, needs_level=True, survey=extremes),
@@ -55,7 +62,7 @@ PIPELINE = {
         resample_scans,
         _TIMELINES,
         ends_pass=has_unknown_grid,
-        drops_level=lambda _: True,
+        drops_level=lambda plan: not _watches_level(plan),
         size=resampled_size,
         survey=mechanism_checks,
     ),
@@ -63,6 +70,7 @@ PIPELINE = {
         convert_to_opd, _RECORDS, needs_conversion, needs_conversion, needs_level=True, size=converted_size
     ),
     "cut": Step(cut_records, _RECORDS, is_to_cut, alone=True),
+    "brightness": Step(correct_brightness, _RECORDS, _watches_level, needs_level=True),
     "baseline": Step(
         remove_baseline,
         _RECORDS,
@@ -70,6 +78,7 @@ PIPELINE = {
         complex=cleaning.baseline,
     ),
     "deglitch": Step(remove_glitches, _RECORDS, complex=cleaning.deglitch),
+    "sampling": Step(correct_sampling, _RECORDS, has_reference),
     "phase": Step(correct_phase, _RECORDS, complex=spectra.phase),
     "apodization": Step(
         apodize, (Interferograms, Spectra), folds_into="transform", complex=spectra.apodization
@@ -138,6 +147,8 @@ def folded(names: Sequence[str]) -> set[str]:
 def run(name: str, tile: Product, plan: Plan) -> Product:
     """One step on one tile, which then records what made it."""
     step = PIPELINE[name]
+    if name == plan.steps[0]:
+        tile = without_rejected(tile, tile.checks, plan)
     if not (isinstance(tile, Interferograms) and is_complex(tile)):
         made = step.apply(tile, plan)
     elif step.complex:
@@ -147,7 +158,7 @@ def run(name: str, tile: Product, plan: Plan) -> Product:
     else:
         made = tile
     return changed(
-        made,
+        without_rejected(made, made.checks[len(tile.checks) :], plan),
         steps=(*tile.steps, name),
         recipe=plan.recipe,
         calibration=plan.instrument,

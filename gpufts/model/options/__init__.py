@@ -10,13 +10,17 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field
 
 from gpufts.model import units
+from gpufts.model.errors import OptionError, suggestion
 from gpufts.model.limits import MAX_FFT_LENGTH, MIN_SAMPLES
 from gpufts.model.options.schema import NotNegative, Positive, Table, option
 from gpufts.model.options.windows import window_name
 
 Column = str | Annotated[int, Meta(ge=1)]
 Band = tuple[float, float]
-ZPD_WORDS = ("auto", "centre")
+WHOLE_ZPD_WORDS = ("peak", "symmetry")
+ZPD_WORDS = ("auto", "centre", *WHOLE_ZPD_WORDS)
+_OTHER_CHECKS = ("low_level", "tracker_scatter", "tracker_low")  # whose limits are not in `Quality`
+Samples = Annotated[float, Meta(ge=2, le=MAX_FFT_LENGTH)]
 
 
 def _columns(value: Any) -> Any:
@@ -25,6 +29,22 @@ def _columns(value: Any) -> Any:
 
 def _names(value: Any) -> Any:
     return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
+def _rejecting(value: Any) -> Any:
+    names = _names(value or ())
+    settings = {
+        "reject",
+        "drop",
+        "required",
+        "scan_outlier",
+        "vendor_agreement",
+    }  # the last two follow the mean
+    known = [name for name in Quality.__struct_fields__ if name not in settings] + list(_OTHER_CHECKS)
+    for name in names if isinstance(names, list | tuple) else ():
+        if name not in known:
+            raise OptionError(f"{name!r} is no check that can reject data; {suggestion(str(name), known)}")
+    return names
 
 
 def _starts(value: Any) -> Any:
@@ -151,6 +171,38 @@ class Cut(Table, frozen=True, kw_only=True):
     ] = "turns"
 
 
+class Brightness(Table, frozen=True, kw_only=True):
+    """Divide DC-coupled records by their own smoothed level, which undoes changes in the source's brightness."""
+
+    method: Annotated[
+        Literal["none", "lowpass", "binomial"],
+        option("How the level is smoothed: lowpass is TCCON's way, and binomial is COCCON's"),
+    ] = "none"
+    cutoff: Annotated[
+        Positive | None,
+        option(
+            "For lowpass: all light lies above this, cm-1. Default: the channel's brightness_cutoff, or a "
+            "hundredth of the Nyquist limit",
+            units.interval,
+        ),
+    ] = None
+    passes: Annotated[
+        int, Meta(ge=1, le=10**6), option("For binomial: how often (1/4, 1/2, 1/4) is applied")
+    ] = 400
+    level: Annotated[
+        Literal["burst", "mean"],
+        option("The level that scales the result: that of a line across the burst, or the record's mean"),
+    ] = "burst"
+    min_level: Annotated[
+        NotNegative, option("The least size of that level that passes low_level, in the signal's unit")
+    ] = 0.0
+
+    @property
+    def watches_level(self) -> bool:
+        """Whether the level is corrected, or at least has a limit."""
+        return self.method != "none" or self.min_level > 0
+
+
 class Baseline(Table, frozen=True, kw_only=True):
     """Subtract the slow level under the fringes."""
 
@@ -175,6 +227,18 @@ class Deglitch(Table, frozen=True, kw_only=True):
     threshold: Annotated[Positive, option("The smallest glitch, in standard deviations of the noise")] = 5.0
 
 
+class Sampling(Table, frozen=True, kw_only=True):
+    """Correct the laser sampling error, by which every other sample is taken early or late."""
+
+    channel: Annotated[
+        str | None,
+        option(
+            "The channel on which it is measured for all. Its light must lie in one half of the range. "
+            "Default: there is no correction"
+        ),
+    ] = None
+
+
 class Phase(Table, frozen=True, kw_only=True):
     """Find ZPD and correct the phase."""
 
@@ -185,7 +249,9 @@ class Phase(Table, frozen=True, kw_only=True):
     zpd: Annotated[
         str | NotNegative,
         option(
-            "auto (the input's own, or else found), centre, a sample number from 0, or a file of them", _zpd
+            "auto (the input's own, or else found), centre, peak (the burst's tallest sample), symmetry (the "
+            "sample about which it is most symmetric), a sample number from 0, or a file of them",
+            _zpd,
         ),
     ] = "auto"
     degree: Annotated[int, Meta(ge=0, le=8), option("The degree of the polynomial fitted to the phase")] = 2
@@ -204,6 +270,7 @@ class Phase(Table, frozen=True, kw_only=True):
             units.interval,
         ),
     ] = None
+    samples: Annotated[Samples | None, option("That reach in samples, in place of resolution")] = None
     window: Annotated[str, option("The window on the double-sided part", window_name)] = "hann"
     points: Annotated[
         Annotated[int, Meta(ge=16, le=MAX_FFT_LENGTH, multiple_of=2)] | None,
@@ -237,6 +304,17 @@ class Phase(Table, frozen=True, kw_only=True):
         bool,
         option("For spline: also move each ZPD onto a sample, which becomes OPD 0, as forman does"),
     ] = False
+    operator: Annotated[
+        Literal["fitted", "measured"],
+        option("Forman's correction function comes from a fit, or from each scan's phase as it is measured"),
+    ] = "fitted"
+    threshold: Annotated[
+        float,
+        Meta(ge=0, lt=1),
+        option(
+            "For a measured operator: the phase is bridged where the amplitude is under this share of its peak"
+        ),
+    ] = 0.001
     pcf_size: Annotated[
         Annotated[int, Meta(ge=4, le=2**20)] | None,
         option("The samples to which Forman's correction function is cut. Default: it is not cut"),
@@ -281,15 +359,30 @@ class Transform(Table, frozen=True, kw_only=True):
         Positive | None,
         option("Where the data end and the window reaches its edge, cm. Default: all the data", units.length),
     ] = None
+    max_samples: Annotated[Samples | None, option("That OPD in samples, in place of max_opd")] = None
+    ends: Annotated[
+        Literal["shared", "own"],
+        option("Without max_opd, a channel's scans all end where the shortest does, or each at its own end"),
+    ] = "shared"
     pad_to: Annotated[
         Positive | None,
         option("Pad to this OPD, cm: bins are 1/(2 pad_to) wide. Default: the instrument's", units.length),
     ] = None
+    period: Annotated[
+        Samples | None, option("The transform's length in samples, in place of pad_to. It need not be whole")
+    ] = None
+    interpolate: Annotated[
+        bool,
+        option("For mertz and a period that is not whole: interpolate from a fast FFT, to 1e-5 of the peak"),
+    ] = False
     zero_fill: Annotated[
         float,
         Meta(ge=1),
         option("Without pad_to, pad to this many times the largest OPD, rounded up to a fast FFT length"),
     ] = 2.0
+    rounding: Annotated[
+        Literal["fast", "binary"], option("That length has no prime factor above 5, or is a power of 2")
+    ] = "fast"
     padding: Annotated[
         Literal["zeros", "gaussian"], option("Pad with zeros, or with a Gaussian tail from the last sample")
     ] = "zeros"
@@ -301,11 +394,19 @@ class Transform(Table, frozen=True, kw_only=True):
             units.band,
         ),
     ] = None
+    bins: Annotated[
+        tuple[Annotated[int, Meta(ge=0)], Annotated[int, Meta(ge=0)]] | None,
+        option("With pad_to or period: the first and the last bin, counted from 0 cm-1, in place of range"),
+    ] = None
+    normalization: Annotated[
+        Literal["density", "sum"],
+        option("The spectrum is per cm-1, or is the plain sum of an FFT, which lacks the factor of 2 steps"),
+    ] = "density"
     scale: Annotated[float, option("A multiplier on the spectrum")] = 1.0
 
 
 class Quality(Table, frozen=True, kw_only=True):
-    """The largest value with which each quality check passes."""
+    """The largest value with which each quality check passes, and the checks that reject data."""
 
     missed_fringes: Annotated[NotNegative, option("Encoder periods by which it slipped on the LVDT")] = 0.0
     speed_mean: Annotated[NotNegative, option("A scan's mean speed over the commanded one, less 1")] = 0.01
@@ -339,3 +440,35 @@ class Quality(Table, frozen=True, kw_only=True):
     vendor_agreement: Annotated[
         NotNegative, option("The difference from the spectrum that the vendor stored, over its peak")
     ] = 0.003
+    dimming: Annotated[
+        NotNegative,
+        option("Without a brightness correction: the share by which a DC level leaves the burst's"),
+    ] = 0.03
+    dc_variation: Annotated[
+        NotNegative | None, option("The largest DC level over the least, less 1. Default: no limit")
+    ] = None
+    direction_shift: Annotated[
+        NotNegative | None, option("The samples between forward and reverse bursts. Default: no limit")
+    ] = None
+    direction_height: Annotated[
+        NotNegative | None, option("The difference of their heights over the sum. Default: no limit")
+    ] = None
+    out_of_band: Annotated[
+        NotNegative | None,
+        option("The mean amplitude in a channel's dark_band over that in its bright_band. Default: no limit"),
+    ] = None
+    zenith_angle: Annotated[
+        NotNegative | None, option("The Sun's, in degrees, if the site is known. Default: it is not measured")
+    ] = None
+    reject: Annotated[
+        tuple[str, ...],
+        option(
+            "The checks whose failure leaves data out. The first that fails is named as the cause", _rejecting
+        ),
+    ] = ()
+    drop: Annotated[
+        Literal["scan", "channel"], option("What such a failure leaves out: the scan, or all of its channel")
+    ] = "scan"
+    required: Annotated[
+        tuple[str, ...], option("The channels without which the whole measurement is rejected", _names)
+    ] = ()

@@ -14,10 +14,16 @@ from gpufts.steps.common.plan import Plan
 
 def remove_baseline(tile: Interferograms, plan: Plan) -> Interferograms:
     """Flag what is not a number, then subtract each record's level in the recipe's way."""
+    is_inspected = "brightness" in tile.steps and plan.recipe.brightness.watches_level
+    return subtract_level(tile if is_inspected else inspected(tile, plan), plan)
+
+
+def inspected(tile: Interferograms, plan: Plan) -> Interferograms:
+    """The tile with what must be seen in its raw samples: those that are not numbers, and clipping."""
     tile = flag_nan(tile, plan)
-    if "resample" not in tile.steps:  # timelines have had their own repair
-        tile = replace(tile, checks=(*tile.checks, clipping(tile, plan)))
-    return subtract_level(tile, plan)
+    if "resample" in tile.steps:  # timelines have had their own repair
+        return tile
+    return replace(tile, checks=(*tile.checks, clipping(tile, plan)))
 
 
 def subtract_level(tile: Interferograms, plan: Plan) -> Interferograms:

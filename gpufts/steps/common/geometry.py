@@ -1,7 +1,7 @@
 """Where each record's data lie about its ZPD. Lengths are in samples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from gpufts.backend import cuda
@@ -13,6 +13,7 @@ from gpufts.steps.common.plan import Plan
 
 _DOUBLE_SIDED = 0.9  # the short side over the long one, from which a record counts as double-sided
 _GUARD_SHARE, _LONGEST_GUARD = 0.01, 32.0  # the end that Forman's convolution blurs
+_USUAL_OPERATOR = 256
 _THRESHOLDS = _DOUBLE_SIDED, _GUARD_SHARE, _LONGEST_GUARD
 
 
@@ -34,6 +35,7 @@ class Ending(NamedTuple):
     automatic: bool  # the records decide whether they are double-sided
     both: bool  # they are, whatever their sides
     guarded: bool  # their blurred ends are left out
+    own: bool = False  # each is taken to its own end
 
 
 def sides(records: Records, least: float = 0.0, most: float = math.inf) -> Sides:
@@ -55,7 +57,7 @@ def sides(records: Records, least: float = 0.0, most: float = math.inf) -> Sides
 def reach(records: Records, step: float, plan: Plan) -> tuple[Array, Array]:
     """Each channel's largest OPD, and whether it is taken as double-sided. Both are (channel, 1, 1).
 
-    All scans of a channel end at one OPD, so that their mean has the stated line shape.
+    All scans of a channel end at one OPD, so that their mean has the stated line shape, unless they keep their own.
     """
     return reached(records, ending_of(step, plan))
 
@@ -67,13 +69,30 @@ def ending_of(step: float, plan: Plan) -> Ending:
         stated=None if options.max_opd is None else options.max_opd / step,
         automatic=options.side == "auto",
         both=options.side == "double" or plan.phase_method == "power",
-        guarded=plan.symmetric and plan.recipe.apodization.when == "post",
+        guarded=plan.symmetric and plan.recipe.apodization.when == "post" and not has_measured_operator(plan),
+        own=options.ends == "own" and options.max_opd is None,
     )
+
+
+def has_measured_operator(plan: Plan) -> bool:
+    """Whether Forman's correction function comes straight from the measured phase."""
+    return plan.phase_method == "forman" and plan.recipe.phase.operator == "measured"
+
+
+def operator_reach(step: float, plan: Plan) -> int:
+    """The samples on each side of that function."""
+    resolution = plan.recipe.phase.resolution
+    return max(round(0.5 / (resolution * step)), 2) if resolution else _USUAL_OPERATOR
+
+
+def unblurred(records: Records, half: int) -> Records:
+    """The records without the ends at which an operator of that reach runs out of samples."""
+    return replace(records, first=records.first + (half - 1), last=records.last - half)
 
 
 def reached(records: Records, ending: Ending) -> tuple[Array, Array]:
     """The `reach` of records that end in that way."""
-    if cuda.takes(records.zpd):
+    if cuda.takes(records.zpd) and not ending.own:
         return twin.reach(records, ending, _THRESHOLDS)[:2]
     xp, about = array_namespace(records.zpd), sides(records)
     present = records.weight[..., None] > 0
@@ -86,6 +105,8 @@ def reached(records: Records, ending: Ending) -> tuple[Array, Array]:
         return length, ((short >= length - 1) & ending.automatic) | ending.both
     double = ((short >= _DOUBLE_SIDED * long) & ending.automatic) | ending.both
     length = at_least(xp.where(double, short, long), 1.0)
+    if ending.own:  # a record is 0 beyond its end, and the cut leaves the longest one's last sample whole
+        length = xp.max(xp.where(present, about.long, 1.0), axis=1, keepdims=True) + 0.5
     if ending.guarded:
         length = xp.round(length - at_most(_GUARD_SHARE * length, _LONGEST_GUARD))
     return length, double
@@ -93,7 +114,7 @@ def reached(records: Records, ending: Ending) -> tuple[Array, Array]:
 
 def ramps(records: Records, ending: Ending, longest: float) -> tuple[Array, Array, Array]:
     """The `length`, `fraction` and `ramp` of `Segments` that are read towards the long side."""
-    if cuda.takes(records.zpd):
+    if cuda.takes(records.zpd) and not ending.own:
         length, _, fraction, ramp = twin.reach(records, ending, _THRESHOLDS, longest)
         return length, fraction, ramp
     xp, about, (length, double) = array_namespace(records.zpd), sides(records), reached(records, ending)

@@ -18,11 +18,13 @@ from gpufts.model.errors import InputError, OptionError
 from gpufts.model.instrument import Instrument, InstrumentLike, load_instrument, preset
 from gpufts.model.products import Observation, Product
 from gpufts.model.recipe import Recipe, RecipeLike
+from gpufts.steps.common.lengths import in_lengths
 
 T = TypeVar("T")
 
 _MIRROR_DEFAULTS = Recipe({"baseline": {"degree": 4}, "phase": {"method": "forman", "sign": "keep"}})
 _OTHER_DEFAULTS = Recipe({"baseline": {"degree": 1}, "phase": {"method": "mertz", "sign": "positive"}})
+_NOT_OF_STEPS = ("input", "quality", "site", "retrieval")
 
 
 class Size(NamedTuple):
@@ -142,6 +144,7 @@ def choose_instrument(product: Product, given: InstrumentLike | None) -> Instrum
     instrument = (
         (product.calibration or preset(product.instrument)) if given is None else load_instrument(given)
     )
+    instrument = instrument and instrument.variant(product.instrument)
     if instrument and product.calibration and isinstance(product, Observation) and product.recipe.input.laser:
         instrument = _counting_opd(instrument)
     if instrument is None or (parents := product.channel_info.get("cut_from")) is None:
@@ -167,7 +170,9 @@ def _counting_opd(instrument: Instrument) -> Instrument:
 
 def _settled(product: Product, recipe: RecipeLike, instrument: Instrument | None) -> Recipe:
     """The defaults for this kind of data, then the instrument's, the product's and the user's settings."""
-    layers = Recipe().updated(instrument.recipe if instrument else None, product.recipe, recipe)
+    layers = Recipe().updated(
+        instrument.recipe if instrument else None, _own_settings(product, instrument), recipe
+    )
     # Reading is over, and the product knows which of those options it used. A timeline's steps use the laser too.
     reading = product.recipe.to_dict().get("input", {})
     if isinstance(product, Observation) and layers.input.laser:
@@ -176,9 +181,17 @@ def _settled(product: Product, recipe: RecipeLike, instrument: Instrument | None
     stated = layers if merged.get("input", {}) == reading else Recipe(merged | {"input": reading})
     mirror = isinstance(product, Observation) and not product.recipe.input.laser
     settled = (_MIRROR_DEFAULTS if mirror else _OTHER_DEFAULTS).updated(stated)
+    settled = in_lengths(settled, product)
     if settled.apodization.when == "pre" and settled.transform.side == "auto":
         return settled.updated({"transform": {"side": "double"}})
     return settled
+
+
+def _own_settings(product: Product, instrument: Instrument | None) -> RecipeLike:
+    """The product's recipe, less a vendor's settings of the steps if the instrument overrules those."""
+    if instrument is None or instrument.vendor_settings or product.steps:
+        return product.recipe
+    return {name: keys for name, keys in product.recipe.to_dict().items() if name in _NOT_OF_STEPS}
 
 
 def _described(product: P, instrument: Instrument | None) -> P:

@@ -12,7 +12,7 @@ from gpufts.steps.phase.checks import short_side
 from gpufts.steps.phase.forman import realign, symmetrize
 from gpufts.steps.phase.mertz import attach_phase
 from gpufts.steps.phase.origin import check_origin
-from gpufts.steps.quality.non_linearity import non_linearity
+from gpufts.steps.quality.surveyed import surveyed
 from gpufts.steps.zpd.locate import find, say_if_unplaced
 
 _PROBES = 64  # about so many samples of a record show that it is dead
@@ -33,7 +33,7 @@ def correct_phase(tile: Interferograms, plan: Plan) -> Interferograms:
     checks.append(no_light(tile.signal, dark, given, plan.recipe.quality.no_light))
     if has_phase:
         checks.append(short_side(tile, plan))
-    tile = replace(tile, checks=(*checks, *plan.once(non_linearity)))
+    tile = replace(tile, checks=(*checks, *plan.once(surveyed)))
     if plan.symmetric:
         return symmetrize(tile, plan, misplaced)
     if method == "spline":

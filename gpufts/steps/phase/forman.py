@@ -7,11 +7,12 @@ from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.channels import map_samples
 from gpufts.model.products import Interferograms, Records
 from gpufts.steps.baseline import subtract_level
-from gpufts.steps.common.geometry import keep_valid, sides
+from gpufts.steps.common.geometry import has_measured_operator, keep_valid, sides
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.phase import convolution, double_sided
 from gpufts.steps.phase.calibrated import calibrated_fit
 from gpufts.steps.phase.measure import Measured, measure
+from gpufts.steps.phase.operator import convolve_measured
 from gpufts.steps.zpd.survey import extent
 
 
@@ -23,6 +24,10 @@ def symmetrize(tile: Interferograms, plan: Plan, misplaced: Array | None) -> Int
     records, was_registered = tile.records, tile.registered
     if not was_registered:
         tile = _aligned(tile, plan)
+    if has_measured_operator(plan):
+        tile = convolve_measured(tile, plan)
+        moved = cast(sides(records).centre[..., 0], records.zpd) - tile.records.zpd
+        return replace(tile, records=replace(tile.records, shift=moved))
     measured = _measured(tile, records, plan, misplaced)
     tile, shift = _corrected(tile, measured, plan), measured.delay
     if not was_registered:

@@ -6,6 +6,7 @@ from gpufts.model.arrays import HostArray, to_host
 from gpufts.model.errors import listed, warn
 from gpufts.model.products import Interferograms, Product, Records
 from gpufts.steps.common.plan import Plan, live
+from gpufts.steps.quality.rejection import account_for_rejected, failing
 from gpufts.steps.resample.layout import layout
 from gpufts.steps.zpd.survey import extent
 
@@ -14,17 +15,17 @@ _MOST_NAMED = 4
 
 def announce(result: Product, plan: Plan) -> None:
     """Say which scans were left out, which disagree with the rest, and which disagree with the calibration."""
-    records = getattr(result, "records", None)
+    records, rejected = getattr(result, "records", None), account_for_rejected(result, plan)
     if "deglitch" in plan.steps and records is not None:
         dropped = to_host(records.weight) == 0
         if isinstance(plan.whole, Interferograms):
             dropped &= to_host(plan.whole.records.weight)[live(plan.whole)] > 0
-        dropped &= ~_failed("no_light", result, plan)
+        dropped &= ~_failed("no_light", result, plan) & ~rejected
         if dropped.any():
             warn(f"left out, as too much is missing: {_scans(dropped, result)}")
     if (far := _failed("scan_outlier", result, plan)).any():
         warn(f"an outlier, which disagrees with the other scans but stays in the mean: {_scans(far, result)}")
-    if (dark := _failed("no_light", result, plan)).any():
+    if (dark := _failed("no_light", result, plan) & ~rejected).any():
         warn(
             f"no centre burst stands out in {_scans(dark, result)}; among bright scans, such a one is left out"
         )
@@ -36,7 +37,7 @@ def _failed(metric: str, result: Product, plan: Plan) -> HostArray:
     """Where this run's check of that name failed: bool (channel, scan), or a single False."""
     for check in result.checks[len(plan.whole.checks) :]:
         if check.metric == metric:
-            return np.abs(to_host(check.values)) > check.limit
+            return failing(check)
     return np.zeros((1, 1), bool)
 
 

@@ -21,16 +21,21 @@ _SPARSEST = 1e-4
 
 
 def resample_scans(tile: Observation, plan: Plan) -> Interferograms:
-    """Interferograms on one grid, less each channel's mean level."""
+    """Interferograms on one grid, less each channel's mean level unless the brightness step needs that."""
+    keeps_level = plan.recipe.brightness.watches_level
     if plan.recipe.resample.mode == "stepped":
+        if keeps_level:
+            raise OptionError("stepped scans lose their level, so the brightness step cannot take them")
         return average_dwells(tile, plan)
     xp, grid = array_namespace(tile.signal), plan.once(layout)
+    level = offset(tile.signal) if keeps_level else None
     if "response" in plan.folded and grid.rate < filters.DECIMATING:
         tile = apply_inverse(tile, plan)
     clock = plan.sent(tile.signal, xp.float64, plan.once(layout).clock)
     placement = plan.per_channel(tile, xp.float64, plan.once(_placement))
     table = plan.per_channel(tile, tile.signal.dtype, plan.once(_filter).table)
     signal = resample(tile.signal, clock, placement, table, grid.size, level=offset(tile.signal))
+    signal = signal if level is None else signal + level[..., None]
     flags = None if tile.flags is None else carried(tile.flags, clock, placement, grid.size)
     return on_grid(tile, plan, grid, signal, flags, plan.once(_records))
 

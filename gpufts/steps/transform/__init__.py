@@ -18,6 +18,7 @@ from gpufts.steps.common import averaging
 from gpufts.steps.common.plan import Plan, Size
 from gpufts.steps.transform import propagation, weighting
 from gpufts.steps.transform.axis import Axis, spectral_axis
+from gpufts.steps.transform.interpolation import interpolated_spectra
 from gpufts.steps.zpd.locate import located
 from gpufts.steps.zpd.survey import extent
 from gpufts.steps.zpd.zones import alias_phase
@@ -66,8 +67,9 @@ def transform(tile: Interferograms, plan: Plan) -> Spectra:
     else:
         error = xp.broadcast_to(plan.constant(flux, flux.dtype, np.full, (1, 1), math.nan), tuple(flux.shape))
     error, imaginary_error = scans.errors or (error, None)
+    unit = f"{tile.unit} cm" if tile.unit and recipe.transform.normalization == "density" else tile.unit
     return Spectra(
-        **common_fields(replace(tile, checks=checks, unit=f"{tile.unit} cm" if tile.unit else "")),
+        **common_fields(replace(tile, checks=checks, unit=unit)),
         wavenumber=plan.constant(flux, xp.float64, axis.wavenumber),
         flux=flux,
         error=error,
@@ -100,6 +102,8 @@ def _complex(tile: Interferograms, plan: Plan, axis: Axis) -> _Scans:
     correction = axis.period, axis.bins, tile.phase, turn
     wants_imaginary = plan.keep_imaginary or options.side == "double" or tile.error is not None
     if not (wants_imaginary or plan.phase_method == "power" or options.padding != "zeros"):
+        if options.interpolate and axis.period != round(axis.period):
+            return _Scans(interpolated_spectra(segments, *correction))
         return _Scans(real_spectra(segments, *correction))
 
     rows, imaginary = weighting.weighted(segments, tile.error, plan), None

@@ -60,7 +60,9 @@ def spectral_axis(plan: Plan) -> Axis:
             f"the transform would have {period:.3g} points, more than the limit of {MAX_FFT_LENGTH}; "
             "lower transform.pad_to or transform.zero_fill"
         )
-    if pad_to is None:
+    if pad_to is None and options.rounding == "binary":
+        period = 2 ** max(math.ceil(math.log2(period - 1e-2)), 1)
+    elif pad_to is None:
         period = fast_length(period - 1e-2)
     elif period < 2 * whole.usual - 2 * max(4.0, 0.01 * whole.usual):
         raise PaddingError(

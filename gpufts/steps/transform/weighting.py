@@ -107,7 +107,8 @@ def _window(plan: Plan) -> Apodization:
 
 
 def _scale(plan: Plan) -> float:
-    return 2 * plan.once(extent).step * plan.recipe.transform.scale
+    options = plan.recipe.transform
+    return (2 * plan.once(extent).step if options.normalization == "density" else 1.0) * options.scale
 
 
 def _samples(plan: Plan) -> int:

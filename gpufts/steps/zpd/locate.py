@@ -10,6 +10,7 @@ from gpufts.backend.ops import bursts
 from gpufts.backend.twins import bursts as twin
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.errors import warn
+from gpufts.model.options import WHOLE_ZPD_WORDS
 from gpufts.model.products import Interferograms, Records
 from gpufts.steps.common.averaging import by_direction, direction_means, to_scans, typical_of
 from gpufts.steps.common.geometry import sides
@@ -17,6 +18,7 @@ from gpufts.steps.common.plan import Plan
 from gpufts.steps.zpd.file import stated_zpds
 from gpufts.steps.zpd.sample import burst_width, is_line_source, sample
 from gpufts.steps.zpd.symmetry import symmetry_centres
+from gpufts.steps.zpd.whole import whole_zpd
 
 _DARK = 0.2  # of the other scans' height: a scan with no burst that is lower than this saw no light
 
@@ -38,6 +40,8 @@ def find(tile: Interferograms, plan: Plan) -> tuple[Interferograms, Array | None
     """
     records, stated = tile.records, plan.recipe.phase.zpd
     xp, dark = array_namespace(records.zpd), None
+    if stated in WHOLE_ZPD_WORDS and not tile.registered:  # the input's own has no say
+        records = replace(records, zpd=xp.full_like(records.zpd, xp.nan))
     if not tile.registered:
         found, dark_scans = _measured(tile, plan)
         all_seen = isinstance(found, np.ndarray) and not np.isnan(found).any()
@@ -54,6 +58,10 @@ def find(tile: Interferograms, plan: Plan) -> tuple[Interferograms, Array | None
         found = xp.where(xp.abs(found - records.zpd) < 0.5 * sides(records).short[..., 0], found, records.zpd)
     if stated == "centre":
         found = _middle(records)
+    elif stated in WHOLE_ZPD_WORDS:
+        centres = records.zpd if tile.registered else found
+        found = whole_zpd(tile.signal, centres, str(stated))
+        found = found if dark is None else xp.where(dark, xp.round(centres), found)
     elif stated != "auto":
         found = plan.per_channel(tile, xp.float64, plan.once(stated_zpds))
     return replace(tile, records=replace(records, zpd=found), registered=False), dark

@@ -9,7 +9,7 @@ import numpy as np
 from gpufts.backend.gaps import bridged
 from gpufts.backend.ops import bursts, fft
 from gpufts.model.arrays import HostArray, to_host
-from gpufts.model.channels import evenly_spaced, map_arrays, select
+from gpufts.model.channels import changed, evenly_spaced, map_arrays, select
 from gpufts.model.errors import ConstantDataWarning, warn
 from gpufts.model.products import Interferograms
 from gpufts.steps.baseline.polynomial import detrended, without_polynomial
@@ -31,7 +31,7 @@ def sample(plan: Plan) -> Interferograms:
     whole, alive = cast(Interferograms, plan.whole), np.flatnonzero(live(plan.whole))
     values = math.prod(whole.signal.shape[1:])
     number = min(_CHANNELS, max(2, _VALUES // values))
-    some = _on_host(plan, alive[evenly_spaced(alive.size, number)])
+    some = levelled(plan, alive[evenly_spaced(alive.size, number)])
     if (~some.signal.any(axis=-1) & (some.records.weight > 0)).any():
         warn(
             "some interferograms are constant, so they have no ZPD and their spectra are zero",
@@ -40,11 +40,12 @@ def sample(plan: Plan) -> Interferograms:
     if whole.registered or alive.size <= number or _have_bursts(some).mean() >= 0.5 or _has_lines(some):
         return some
     parts = np.array_split(alive, min(math.ceil(alive.size * values / _SEARCHED_VALUES), alive.size))
-    lit = np.concatenate([part[_have_bursts(_on_host(plan, part))] for part in parts])
-    return _on_host(plan, lit[evenly_spaced(lit.size, number)]) if lit.size else some
+    lit = np.concatenate([part[_have_bursts(levelled(plan, part))] for part in parts])
+    return levelled(plan, lit[evenly_spaced(lit.size, number)]) if lit.size else some
 
 
-def _on_host(plan: Plan, channels: HostArray) -> Interferograms:
+def levelled(plan: Plan, channels: HostArray) -> Interferograms:
+    """Those channels on the host, less a straight line. The column `offset` has each one's largest first sample."""
     whole = replace(cast(Interferograms, plan.whole), flags=None, error=None, phase=None)
     some = map_arrays(select(whole, channels), to_host)
     if some.imaginary is not None:
@@ -54,14 +55,15 @@ def _on_host(plan: Plan, channels: HostArray) -> Interferograms:
         records = replace(records, weight=records.weight * ~missing.all(axis=-1))
         signal = bridged(signal, missing)
     # A constant leaves exactly 0.
-    signal = signal - np.take_along_axis(signal, records.first[..., None], axis=-1)
+    signal = signal - (first := np.take_along_axis(signal, records.first[..., None], axis=-1))
+    some = changed(some, channel_info={**some.channel_info, "offset": np.abs(first).max(axis=(1, 2))})
     records = records if records.weight.any() else some.records
     return replace(
-        some, signal=_levelled(replace(some, signal=signal, records=records), plan), records=records
+        some, signal=_less_lines(replace(some, signal=signal, records=records), plan), records=records
     )
 
 
-def _levelled(some: Interferograms, plan: Plan) -> HostArray:
+def _less_lines(some: Interferograms, plan: Plan) -> HostArray:
     """Each record less a straight line, with zeros where it holds no data."""
     signal, records = some.signal, some.records
     if not plan.once(is_ragged):

@@ -14,7 +14,7 @@ from gpufts.model.errors import (
 )
 from gpufts.model.options import ZPD_WORDS
 from gpufts.model.products import Interferograms, Records, is_complex
-from gpufts.steps.common.geometry import reach, sides
+from gpufts.steps.common.geometry import has_measured_operator, operator_reach, reach, sides, unblurred
 from gpufts.steps.common.plan import Plan, live
 from gpufts.steps.resample.layout import layout
 from gpufts.steps.zpd.common import common_span
@@ -56,6 +56,13 @@ def extent(plan: Plan) -> Extent:
     if not present.any():
         raise InputError("no scan has any weight")
     short, long = about.short[present], about.long[present]
+    if has_measured_operator(plan) and "phase" not in plan.whole.steps:
+        if (half := operator_reach(step, plan)) > np.median(short):
+            raise ShortDoubleSidedPartError(
+                f"a measured operator takes {half} samples on each side of ZPD, and the short side has "
+                f"{np.median(short):.0f}; lower phase.samples"
+            )
+        records = unblurred(records, half)
     length, double = (values[present.any(axis=1)] for values in reach(records, step, plan))
     _check_sides(plan, step, float(np.median(short)), float(np.median(long)))
     bounds = (math.ceil(side.max()) + _MARGIN for side in (short, long))
