@@ -22,7 +22,7 @@ _MARKS = 400  # of each kind in a plot; a browser draws them one by one
 _DOTTED = 100  # a curve with no more points shows each
 _MOST_LISTED, _MOST_COLUMNS, _MOST_LIMITS = 200, 512, 3
 _GAP = 0.04  # of the axis: a curve is not drawn across a longer pause, such as a night
-_PASSED, _FLAGGED, _FAILED = "done", "failed a check", "failed or rejected"
+_PASSED, _FLAGGED, _FAILED = "passed", "failed a check", "failed or rejected"
 _STYLES = {
     _PASSED: dots("#1b7f4b", 6),
     _FLAGGED: dots("#6a1b9a", 9, "circle-open"),

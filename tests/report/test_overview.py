@@ -35,7 +35,7 @@ def test_a_long_batch_keeps_its_lone_failures_in_a_page_of_bounded_size(tmp_path
     assert abs(over["x"][0] / 1e3 - DAWN.timestamp() - 7 * 14 * 3600 / 100_000) < 1e-3
     assert (curve["y"].max(), (np.diff(curve["x"]) > 0).all()) == (np.float32(0.2), True)
     assert [shape["y0"] for shape in page.common["dc_variation"]["layout"]["shapes"]] == [0.1]
-    assert "99,998 done, 1 failed a check, 2 failed or rejected" in page.markup
+    assert "99,998 passed, 1 failed a check, 2 failed or rejected" in page.markup
     assert page.bytes < 200_000
 
 
