@@ -72,9 +72,10 @@ class Reduction:
     def finished(self, product: Product, inputs: Sequence[Product]) -> Product:
         """What the last step gave, with all that is said of the whole, in the inputs' layout."""
         own = Reduction(Runner("numpy", self.runner.precision, 1, self.runner.memory), _NO_OPTIONS)
+        is_overruled = product.calibration and not product.calibration.vendor_settings
         product = with_agreement(
             product,
-            inputs,
+            () if is_overruled else inputs,
             product.recipe.quality.vendor_agreement,
             lambda raw: own._reduced([raw]),
             is_own=len(inputs) == 1 and self._follows_the_file,

@@ -1,6 +1,7 @@
 """The instrument file: an FTS's mechanism, readout and channels."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import cache, partial
@@ -117,6 +118,14 @@ class Resolution(Table, frozen=True, kw_only=True):
     pad_to: Annotated[Positive, option("The default of transform.pad_to, cm", units.length)]
 
 
+class Variant(Table, frozen=True, kw_only=True):
+    """One `[[variants]]` table. Its words are looked for in an input's instrument, detector and channels."""
+
+    name: Annotated[str, option("The preset")]
+    having: Annotated[tuple[str, ...], option("The words that the input has")] = ()
+    lacking: Annotated[tuple[str, ...], option("The words that it does not have")] = ()
+
+
 class Channel(Table, frozen=True, kw_only=True):
     """One `[[channels]]` table."""
 
@@ -149,8 +158,8 @@ class Instrument(Table, frozen=True, kw_only=True):
     format: Annotated[str | None, option("What a batch writes, unless --format says otherwise")] = None
     vendor_settings: Annotated[bool, option("The settings in a vendor's file override this recipe")] = True
     variants: Annotated[
-        dict[str, str], option("The preset that stands in where an input's instrument has such a name")
-    ] = msgspec.field(default_factory=dict)
+        tuple[Variant, ...], option("Presets that stand in for some inputs", _tables(Variant, "variants"))
+    ] = ()
     mechanism: Annotated[Mirror, option("The mirror", partial(build, Mirror))] = Mirror()
     readout: Annotated[Readout, option("The readout filter", partial(build, Readout))] = Readout()
     channels: Annotated[tuple[Channel, ...], option("The detectors", _tables(Channel, "channels"))] = ()
@@ -177,12 +186,13 @@ class Instrument(Table, frozen=True, kw_only=True):
             vignetting=channel.vignetting or self.mechanism.vignetting,
         )
 
-    def variant(self, model: str) -> "Instrument":
-        """What describes an input whose instrument has that name."""
-        for start, name in self.variants.items():
-            if model.upper().startswith(start.upper()):
-                if (found := preset(name)) is None:
-                    raise OptionError(f"the instrument's variants name {name!r}, which is no preset")
+    def variant(self, description: str) -> "Instrument":
+        """The first of its variants that fits an input of that description, or else itself."""
+        words = set(re.findall(r"\w+", description))
+        for each in self.variants:
+            if words.issuperset(each.having) and words.isdisjoint(each.lacking):
+                if (found := preset(each.name)) is None:
+                    raise OptionError(f"the instrument's variant {each.name!r} is no preset")
                 return found
         return self
 

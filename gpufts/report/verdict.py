@@ -41,6 +41,18 @@ MEANINGS = {
     "A view's ZPD slipped or the instrument changed between views, so the radiance may be wrong.",
     "scan_outlier": "A scan's spectrum differs from the others by more than their scatter explains. "
     "It is still in the mean, and widens the error band.",
+    "dimming": "The DC level changed during a scan, as under a cloud, which makes lines too deep or too shallow. "
+    "Set brightness.method to lowpass to correct that.",
+    "low_level": "The DC level is under brightness.min_level: the source was hidden, or the record is AC-coupled.",
+    "dc_variation": "The DC level changed much during a scan, as under a cloud. "
+    "The correction cannot undo a change in the source's colour.",
+    "direction_shift": "The forward and the reverse burst are not at one place, so fringes were miscounted.",
+    "direction_height": "The forward and the reverse burst differ in height, so the source or the alignment changed.",
+    "out_of_band": "There is signal where the detector sees no light. "
+    "It comes from non-linearity, sampling errors or pick-up, or the channel is another detector than was described.",
+    "zenith_angle": "The Sun was too low. If it stood higher, check the clock and the site.",
+    "tracker_dimness": "The solar tracker saw too little light during a scan.",
+    "tracker_variation": "The solar tracker's intensity varied during a scan, as under clouds.",
 }
 _MOST_METRICS = 50  # another program's file may have any number
 
@@ -48,6 +60,7 @@ _MOST_METRICS = 50  # another program's file may have any number
 def verdict(product: Product) -> str:
     """HTML that accounts for every check of every channel."""
     table = product.quality
+    table = table[np.isfinite(table["limit"])]  # the others are only measurements
     metrics = list(dict.fromkeys(table["metric"].tolist()))
     failed = list(dict.fromkeys(table["metric"][~table["passed"]].tolist()))
     passed = [metric for metric in metrics if metric not in failed][:_MOST_METRICS]

@@ -19,7 +19,7 @@ Column = str | Annotated[int, Meta(ge=1)]
 Band = tuple[float, float]
 WHOLE_ZPD_WORDS = ("peak", "symmetry")
 ZPD_WORDS = ("auto", "centre", *WHOLE_ZPD_WORDS)
-_OTHER_CHECKS = ("low_level", "tracker_scatter", "tracker_low")  # whose limits are not in `Quality`
+_OTHER_CHECKS = ("low_level", "tracker_dimness", "tracker_variation")  # whose limits are not in `Quality`
 Samples = Annotated[float, Meta(ge=2, le=MAX_FFT_LENGTH)]
 
 
@@ -398,10 +398,7 @@ class Transform(Table, frozen=True, kw_only=True):
         tuple[Annotated[int, Meta(ge=0)], Annotated[int, Meta(ge=0)]] | None,
         option("With pad_to or period: the first and the last bin, counted from 0 cm-1, in place of range"),
     ] = None
-    normalization: Annotated[
-        Literal["density", "sum"],
-        option("The spectrum is per cm-1, or is the plain sum of an FFT, which lacks the factor of 2 steps"),
-    ] = "density"
+    own_bands: Annotated[bool, option("Each channel's flux is NaN outside its own band")] = False
     scale: Annotated[float, option("A multiplier on the spectrum")] = 1.0
 
 

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from gpufts.backend import windows
 from gpufts.backend.extras import around, at_least, cast, divide
-from gpufts.backend.ops.fft import fast_length, spectrum
+from gpufts.backend.ops.fft import rfft
 from gpufts.model.arrays import Array, HostArray, array_namespace
 from gpufts.model.products import Interferograms
 from gpufts.model.quality import Check
@@ -15,8 +14,7 @@ from gpufts.steps.common.averaging import direction_means
 from gpufts.steps.common.plan import Plan
 
 _FAINTEST = 1e-9  # of min_level, so that the ratio to a level of 0 is a number
-_LONGEST_SIDE = 2**16  # samples, in which signal out of band is looked for
-_LANES = 8  # a multiple of twice this is the quickest length for a long FFT
+_HALF = 1024  # samples on each side of the burst that show signal out of band; more would add only noise
 
 
 def _check(metric: str, values: Array, known: Array, plan: Plan) -> Check:
@@ -83,37 +81,26 @@ def of_bursts(fringes: Array, peak: Array, tile: Interferograms, plan: Plan) -> 
 
 
 def out_of_band(fringes: Array, peak: Array, tile: Interferograms, plan: Plan) -> tuple[Check, ...]:
-    """The mean amplitude in each channel's dark band over that in its bright one, under the recipe's window."""
+    """The mean amplitude in each channel's dark band over that in its bright one, at low resolution."""
     if not plan.instrument or not any(channel.dark_band for channel in plan.instrument.channels):
         return ()
-    xp, half, length = array_namespace(fringes), *_sizes(plan)
-    window = plan.constant(fringes, fringes.dtype, _window, plan.recipe.apodization.function, half)
-    rows = around(fringes, peak, half, half)
-    rows *= window
-    size = xp.abs(spectrum(rows, 0, length, range(length // 2 + 1)))
+    xp = array_namespace(fringes)
+    size = xp.abs(
+        rfft(around(fringes, peak, _HALF, _HALF - 1) * plan.constant(fringes, fringes.dtype, _taper))
+    )
     means = size @ plan.per_channel(tile, size.dtype, plan.once(_band_weights)).mT
     dark, bright = means[..., :1], means[..., 1:]
     return (_check("out_of_band", divide(dark, bright), _present(tile) & (bright > 0), plan),)
 
 
-def _sizes(plan: Plan) -> tuple[int, int]:
-    """The samples on each side of the burst, and the length of their FFT."""
-    step, samples = grid_of(plan)
-    half = round(
-        min((samples - 1) // 2, _LONGEST_SIDE - 1, (plan.recipe.transform.max_opd or math.inf) / step)
-    )
-    return half, _LANES * fast_length((2 * half + 1) / _LANES)
-
-
-def _window(name: str, half: int) -> HostArray:
-    u = np.arange(-half, half + 1) / max(half, 1)
-    return windows.window(name, u) + 0 * u
+def _taper() -> HostArray:
+    return np.hanning(2 * _HALF + 1)[:-1]
 
 
 def _band_weights(plan: Plan) -> HostArray:
     """(channel, 2, bin): what averages the dark and the bright band. Both are 0 unless both have bins."""
     assert plan.instrument is not None
-    length, step = _sizes(plan)[1], grid_of(plan)[0]
+    length, step = 2 * _HALF, grid_of(plan)[0]
     weights = np.zeros((len(plan.whole.channels), 2, length // 2 + 1), np.float32)
     for pair, channel in zip(weights, plan.instrument.describe(plan.whole.channels), strict=True):
         bands = channel.dark_band, channel.bright_band or channel.band

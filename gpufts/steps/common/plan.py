@@ -144,7 +144,9 @@ def choose_instrument(product: Product, given: InstrumentLike | None) -> Instrum
     instrument = (
         (product.calibration or preset(product.instrument)) if given is None else load_instrument(given)
     )
-    instrument = instrument and instrument.variant(product.instrument)
+    if instrument and instrument.variants:
+        detector = str(product.metadata.get("detector", ""))
+        instrument = instrument.variant(" ".join([product.instrument, detector, *product.channels]))
     if instrument and product.calibration and isinstance(product, Observation) and product.recipe.input.laser:
         instrument = _counting_opd(instrument)
     if instrument is None or (parents := product.channel_info.get("cut_from")) is None:

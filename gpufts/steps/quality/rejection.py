@@ -22,8 +22,8 @@ _CAUSES = {
     "direction_height": "the forward and the reverse burst differ in height",
     "out_of_band": "there is signal out of band",
     "zenith_angle": "the Sun is too low at this site and time",
-    "tracker_low": "the solar tracker saw too little light",
-    "tracker_scatter": "the solar tracker's intensity varied too much",
+    "tracker_dimness": "the solar tracker saw too little light",
+    "tracker_variation": "the solar tracker's intensity varied too much",
 }
 
 

@@ -5,12 +5,10 @@ from datetime import timedelta
 import numpy as np
 
 from gpufts.model.quality import Check
-from gpufts.model.times import start_of
+from gpufts.model.times import duration_of, start_of
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.quality.dimming import dimming
 from gpufts.steps.quality.non_linearity import non_linearity
-
-_DAY = 86400  # s
 
 
 def surveyed(plan: Plan) -> tuple[Check, ...]:
@@ -30,9 +28,6 @@ def zenith_angle(plan: Plan) -> tuple[Check, ...]:
         return ()
     from gpufts.model.sun import sun_position  # slow to import, and seldom needed
 
-    duration = plan.whole.metadata.get("duration")
-    seconds = duration if isinstance(duration, int | float) and 0 < duration < _DAY else 0
-    elevation, _ = sun_position(
-        start + timedelta(seconds=seconds / 2), site.latitude, site.longitude, site.altitude or 0.0
-    )
+    middle = start + (duration_of(plan.whole) or timedelta()) / 2
+    elevation, _ = sun_position(middle, site.latitude, site.longitude, site.altitude or 0.0)
     return (Check("zenith_angle", np.full((1, 1), 90 - elevation), limit, per_channel=False, per_scan=False),)

@@ -10,12 +10,12 @@ from gpufts.backend.extras import angle, cast, surely
 from gpufts.backend.ops import fft
 from gpufts.backend.ops.phasors import dephased
 from gpufts.backend.ops.segments import real_spectra, removed_phase
-from gpufts.model.arrays import Array, array_namespace
+from gpufts.model.arrays import Array, HostArray, array_namespace
 from gpufts.model.channels import common_fields
 from gpufts.model.products import Interferograms, Spectra
 from gpufts.model.quality import Check
 from gpufts.steps.common import averaging
-from gpufts.steps.common.plan import Plan, Size
+from gpufts.steps.common.plan import Plan, Size, bands
 from gpufts.steps.transform import propagation, weighting
 from gpufts.steps.transform.axis import Axis, spectral_axis
 from gpufts.steps.transform.interpolation import interpolated_spectra
@@ -67,19 +67,42 @@ def transform(tile: Interferograms, plan: Plan) -> Spectra:
     else:
         error = xp.broadcast_to(plan.constant(flux, flux.dtype, np.full, (1, 1), math.nan), tuple(flux.shape))
     error, imaginary_error = scans.errors or (error, None)
-    unit = f"{tile.unit} cm" if tile.unit and recipe.transform.normalization == "density" else tile.unit
-    return Spectra(
-        **common_fields(replace(tile, checks=checks, unit=unit)),
+    imaginary = None if scans.imaginary is None else averaging.mean(scans.imaginary, weight)
+    del scans  # a long record's are large
+    spectra = Spectra(
+        **common_fields(replace(tile, checks=checks, unit=f"{tile.unit} cm" if tile.unit else "")),
         wavenumber=plan.constant(flux, xp.float64, axis.wavenumber),
         flux=flux,
         error=error,
-        imaginary=None if scans.imaginary is None else averaging.mean(scans.imaginary, weight),
-        imaginary_error=None if scans.imaginary is None else imaginary_error,
+        imaginary=imaginary,
+        imaginary_error=None if imaginary is None else imaginary_error,
         scan_flux=each,
         records=tile.records,
         max_opd=recipe.transform.max_opd or whole.usual * whole.step,
         apodization=recipe.apodization.function if "apodization" in tile.steps else "boxcar",
     )
+    return _in_own_bands(spectra, plan) if recipe.transform.own_bands else spectra
+
+
+def _in_own_bands(spectra: Spectra, plan: Plan) -> Spectra:
+    xp, limits = (
+        array_namespace(spectra.flux),
+        plan.per_channel(spectra, spectra.wavenumber.dtype, plan.once(_bands)),
+    )
+    outside = (spectra.wavenumber < limits[:, :1]) | (spectra.wavenumber > limits[:, 1:])
+    names = "flux", "error", "imaginary", "imaginary_error", "scan_flux"
+    return replace(
+        spectra,
+        **{
+            name: xp.where(outside if values.ndim == 2 else outside[:, None, :], xp.nan, values)
+            for name in names
+            if (values := getattr(spectra, name)) is not None
+        },
+    )
+
+
+def _bands(plan: Plan) -> HostArray:
+    return bands(plan.whole)
 
 
 def transformed_size(plan: Plan, size: Size) -> Size:

@@ -107,8 +107,7 @@ def _window(plan: Plan) -> Apodization:
 
 
 def _scale(plan: Plan) -> float:
-    options = plan.recipe.transform
-    return (2 * plan.once(extent).step if options.normalization == "density" else 1.0) * options.scale
+    return 2 * plan.once(extent).step * plan.recipe.transform.scale
 
 
 def _samples(plan: Plan) -> int:
