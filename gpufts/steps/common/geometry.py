@@ -86,8 +86,8 @@ def operator_reach(step: float, plan: Plan) -> int:
 
 
 def unblurred(records: Records, half: int) -> Records:
-    """The records without the ends at which an operator of that reach runs out of samples."""
-    return replace(records, first=records.first + (half - 1), last=records.last - half)
+    """The records without the ends at which an operator of that reach runs out of samples, as I2S counts them."""
+    return replace(records, first=records.first + (half - 1), last=records.last - (half + 1))
 
 
 def reached(records: Records, ending: Ending) -> tuple[Array, Array]:
