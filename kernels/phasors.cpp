@@ -16,6 +16,12 @@ BODY void dephased(const Real* __restrict z, const Real* __restrict phase, Real*
 }
 
 template <typename Real>
+BODY void angles(const Real* __restrict z, Real* __restrict out, Index size) {
+#pragma omp simd
+    for (Index k = 0; k < size; ++k) out[k] = angle(z[2 * k], z[2 * k + 1]);
+}
+
+template <typename Real>
 BODY Real smooth_step(Real u) {
     return u * u * u * (10 + u * (6 * u - 15));
 }
@@ -62,6 +68,7 @@ BODY void continued_phase(const Real* table, Real* out, Index rows, Index terms,
     KERNEL dephased_##Real(const Real* spectrum, const Real* phase, Real* out, Index size) {          \
         dephased(spectrum, phase, out, size);                                                         \
     }                                                                                               \
+    KERNEL angles_##Real(const Real* spectrum, Real* out, Index size) { angles(spectrum, out, size); }  \
     KERNEL continued_phase_##Real(const Real* table, Real* out, Index rows, Index terms, Index length) {  \
         continued_phase(table, out, rows, terms, length);                                                 \
     }

@@ -164,7 +164,22 @@ struct Dephaser {
 
     BODY void operator()(Index bin, Index count, const Real* __restrict z) const {
         Real phase[RUN];
-        for (int k = 0, end; k < int(count); k = end) {  // each stretch lies in one half of a step between points
+        const bool is_dense = LANES * span > whole;
+        if (is_dense) {
+            const double per_whole = 1 / whole, first = double(bin);
+            const Real per_period = 1 / period;
+            const int last = int(points) - 2;
+#pragma omp simd
+            for (int k = 0; k < int(count); ++k) {
+                const double scaled = (first + k) * span, place = scaled / whole;
+                const int nearest = int((place + 0x1.8p52) - 0x1.8p52), below = int(place) < last ? int(place) : last;
+                const Real change = measured[below + 1] - measured[below];
+                const Real step = change - period * rounded(change * per_period);
+                phase[k] = measured[nearest] + Real((scaled - nearest * whole) * per_whole) * step;
+            }
+        }
+        // Otherwise each stretch lies in one half of a step between points.
+        for (int k = 0, end; !is_dense && k < int(count); k = end) {
             const double place = (bin + k) * span / whole;
             const Index halves = Index(2 * place), nearest = Index(rounded(place));
             const Index below = std::min(halves / 2, points - 2);

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpufts.backend import cuda, native
-from gpufts.backend.extras import at_least, clamp, count, phasor, polynomial, wrapped
+from gpufts.backend.extras import angle, at_least, clamp, count, phasor, polynomial, wrapped
 from gpufts.backend.ops.fft import irfft
 from gpufts.backend.twins import phasors as twin
 from gpufts.model.arrays import Array, array_namespace
@@ -21,6 +21,15 @@ def dephased(spectrum: Array, phase: Array) -> Array:
         return spectrum * phasor(-phase)
     out = np.empty(spectrum.shape, spectrum.dtype)
     native.call("dephased", spectrum, native.fitted(phase, spectrum.real, out.shape), out, out.size)
+    return out
+
+
+def angles(spectrum: Array) -> Array:
+    """The `angle` of a whole spectrum."""
+    if not native.takes_complex(spectrum):
+        return angle(spectrum)
+    out = np.empty(spectrum.shape, spectrum.real.dtype)
+    native.call("angles", spectrum, out, out.size)
     return out
 
 

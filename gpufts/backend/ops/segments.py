@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpufts.backend import native, windows
-from gpufts.backend.extras import around, at_most, cast, count, normalized, wrapped
+from gpufts.backend.extras import around, at_most, cast, count, normalized, surely, wrapped
 from gpufts.backend.ops import fft, native_fft
 from gpufts.backend.tables import tables
 from gpufts.backend.twins import spectra as twin
@@ -59,10 +59,15 @@ def spectra_about_zpd(segments: Segments, length: int) -> Array:
     if twin.takes_real(signal):
         whole = twin.rfft(twin.weighted_periods(segments, length, is_normalized=True), length)
         return twin.advance(segments.fraction, length, signal, whole)
-    if not (native_fft.takes(signal, length) and (arguments := _for_kernel(segments))):
+    fills_lanes = native_fft.takes(signal, length) and not native_fft.takes_alone(signal, length)
+    if not (fills_lanes and (arguments := _for_kernel(segments))):
         weighted = normalized(segments.taken(signal) * segments.weights())
         whole = fft.spectrum(weighted, segments.before, length, range(length // 2 + 1))
-        return whole * fft.advance(segments.fraction, length, signal)
+        return (
+            whole
+            if surely(segments.fraction == 0)
+            else whole * fft.advance(segments.fraction, length, signal)
+        )
     out = np.empty((*signal.shape[:-1], length // 2 + 1), np.result_type(signal, np.complex64))
     native.call("spectra_about_zpd", *arguments, out, *native_fft.plan(length, signal.dtype))
     return out

@@ -12,6 +12,7 @@ from gpufts.model.products import Interferograms, Records
 from gpufts.steps.common.geometry import is_ragged, valid
 from gpufts.steps.common.plan import Plan
 
+_LONG = 2**20  # samples, from which a mean is not worth its tables
 _PIECE = 2**15  # samples of a table that are in double at once, for a long record's would outweigh the data
 
 
@@ -19,6 +20,11 @@ def without_polynomial(tile: Interferograms, plan: Plan, degree: int) -> Array:
     """The signal less each record's fit of that degree."""
     if plan.once(is_ragged):
         return tile.signal - _fit_each(tile.signal, tile.records, degree)
+    if not degree and tile.signal.shape[-1] > _LONG:
+        xp = array_namespace(tile.signal)
+        signal = tile.signal - xp.mean(tile.signal, axis=-1, keepdims=True)
+        signal -= xp.mean(signal, axis=-1, keepdims=True)  # what rounding left of a large level
+        return signal
     return detrended(tile.signal, plan, degree)
 
 

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from gpufts.backend.extras import angle, cast, count, phasor
+from gpufts.backend.extras import cast, count, phasor
 from gpufts.backend.ops.branches import phases
+from gpufts.backend.ops.phasors import angles
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Interferograms
 from gpufts.steps.common.plan import Plan
@@ -20,7 +21,7 @@ def attach_phase(tile: Interferograms, plan: Plan) -> Interferograms:
     spectrum, length = double_sided.low_resolution(tile, plan), double_sided.grid_length(plan)
     spectrum = pooling(spectrum, tile.records, plan, calibrated=False)(spectrum)
     if double_sided.is_vendors(plan):
-        return replace(tile, phase=angle(spectrum))
+        return replace(tile, phase=angles(spectrum))
     reference = _kept_branch(spectrum, tile, plan) if plan.recipe.phase.sign == "keep" else None
     phase, left = phases(spectrum, double_sided.sampling(plan, length), reference)
     return replace(tile, phase=phase, checks=(*tile.checks, *residual_checks(left, tile, plan)))

@@ -11,6 +11,7 @@ from gpufts.backend.ops import bursts, fft
 from gpufts.model.arrays import HostArray, to_host
 from gpufts.model.channels import changed, evenly_spaced, map_arrays, select
 from gpufts.model.errors import ConstantDataWarning, warn
+from gpufts.model.options import WHOLE_ZPD_WORDS
 from gpufts.model.products import Interferograms
 from gpufts.steps.baseline.polynomial import detrended, without_polynomial
 from gpufts.steps.common.averaging import by_direction
@@ -51,7 +52,8 @@ def levelled(plan: Plan, channels: HostArray) -> Interferograms:
     if some.imaginary is not None:
         some = replace(some, signal=_along_fringes(some.signal + 1j * some.imaginary), imaginary=None)
     signal, records = some.signal.astype(np.result_type(some.signal, np.float32), copy=False), some.records
-    if (missing := ~np.isfinite(signal)).any():
+    if not np.isfinite(signal).all():
+        missing = ~np.isfinite(signal)
         records = replace(records, weight=records.weight * ~missing.all(axis=-1))
         signal = bridged(signal, missing)
     # A constant leaves exactly 0.
@@ -66,6 +68,8 @@ def levelled(plan: Plan, channels: HostArray) -> Interferograms:
 def _less_lines(some: Interferograms, plan: Plan) -> HostArray:
     """Each record less a straight line, with zeros where it holds no data."""
     signal, records = some.signal, some.records
+    if _has_plain_bursts(plan):
+        return keep_valid(signal, records) if plan.once(is_ragged) else signal
     if not plan.once(is_ragged):
         return detrended(signal, plan, 1)
     present = records.weight > 0
@@ -77,6 +81,12 @@ def _less_lines(some: Interferograms, plan: Plan) -> HostArray:
         alike = present & (records.first == first) & (records.last == last)
         level[alike, first : last + 1] = detrended(signal[alike, first : last + 1], plan, 1)
     return level
+
+
+def _has_plain_bursts(plan: Plan) -> bool:
+    """Whether the recipe says so, and gives the phase's reach. Then only their places need a survey."""
+    options = plan.recipe.phase
+    return options.zpd in WHOLE_ZPD_WORDS and options.resolution is not None
 
 
 def _along_fringes(signal: HostArray) -> HostArray:
@@ -104,7 +114,10 @@ def few(plan: Plan) -> Interferograms:
 
 def is_line_source(plan: Plan) -> bool:
     """Whether the light is a few lines, whose fringes are as tall at any OPD."""
-    return isinstance(plan.whole, Interferograms) and not plan.whole.registered and _has_lines(plan.once(few))
+    is_unknown = isinstance(plan.whole, Interferograms) and not (
+        plan.whole.registered or _has_plain_bursts(plan)
+    )
+    return is_unknown and _has_lines(plan.once(few))
 
 
 def _has_lines(some: Interferograms) -> bool:
@@ -126,9 +139,12 @@ def burst_width(plan: Plan) -> int:
     """A half-width that holds the usual burst and little else: noise further out would pull the centroid."""
     if not isinstance(plan.whole, Interferograms):
         return 4 * _BURST_WIDTHS[0]
+    if _has_plain_bursts(plan):
+        return 2 * _BURST_WIDTHS[0]
     some = plan.once(few)
     # The mean of faint scans shows their burst's width, which each one's noise would add to.
-    for signal in (some.signal, by_direction(some.signal, some.records))[: some.signal.shape[1]]:
+    for is_mean in (False, True)[: some.signal.shape[1]]:
+        signal = by_direction(some.signal, some.records) if is_mean else some.signal
         energy = bursts.block_energy(signal)
         if (peaked := energy[bursts.has_burst(signal, energy, some.records)]).size:
             above = peaked - np.median(peaked, axis=-1, keepdims=True) * (peaked.shape[-1] >= 16)
