@@ -3,6 +3,7 @@
 import struct
 
 import numpy as np
+from brukeropus import read_opus
 
 INSTRUMENT = {"HFL": 15798.2, "LFL": 0.0, "LWN": 15798.2, "GFW": 1, "GBW": 1, "DUR": 12.0}
 
@@ -92,3 +93,20 @@ def band(cycles, centre=0.2):
     """The FFT of that burst, at frequencies in cycles a sample."""
     aliases = [sign * centre + turn for sign in (1, -1) for turn in (0, 1)]
     return sum(1.5 * np.sqrt(np.pi) * np.exp(-((3 * np.pi * (cycles - alias)) ** 2)) for alias in aliases)
+
+
+def read_bin(content):
+    """A .BIN file's five sections of values, its first wavenumber and spacing, and its spectrum."""
+    _, *sections, data = content.split(b"$\r\n", 6)
+    first, spacing, count = struct.unpack_from("<ddi", data)
+    assert len(data) == 20 + 4 * count
+    lines = [each.partition(b"\r\n\r\n")[0].decode("ascii").split("\r\n") for each in sections]
+    return lines, (first, spacing), np.frombuffer(data, "<f4", offset=20).astype(float)
+
+
+def read_spectrum(path):
+    """An OPUS file's parameters, those of its one spectrum among them, and that spectrum, by brukeropus."""
+    file = read_opus(str(path))
+    (key,) = file.all_data_keys
+    data = getattr(file, key)
+    return dict(file.params.items()) | dict(data.params.items()), data.y.astype(float)

@@ -7,6 +7,7 @@ import pytest
 from astropy.io import fits
 
 import gpufts
+from gpufts.analysis import ratio
 from gpufts.formats.common.dates import printed
 from gpufts.model.times import start_of
 from tests.formats.bruker import bursts, whole
@@ -45,7 +46,7 @@ def test_joined_inputs_span_them_all_and_a_ratio_keeps_the_samples(tmp_path):
     late, early = (whole(tmp_path / f"a.{n}", ROWS, {"TIM": f"12:00:00 (GMT+{n})"}) for n in (0, 1))
     joined = gpufts.reduce([late, early])
     assert (start_of(joined), joined.metadata["duration"]) == (datetime(2020, 6, 1, 11, tzinfo=UTC), 3612)
-    assert start_of(gpufts.transmittance(gpufts.reduce(late), gpufts.reduce(early))).hour == 12
+    assert start_of(ratio(gpufts.reduce(late), gpufts.reduce(early))).hour == 12
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,6 @@ _REACH = 56873  # samples on each side of ZPD
 _SPACING = 15798 / _REACH  # cm⁻¹, as the bins are labelled whatever the laser
 _STRETCH = 65535 / 65536  # of the frequencies at which they are evaluated
 _MAX_OPD, _HALF_FIELD, _WINDOW = 1.8, 2.36e-3, "norton-beer-medium"  # cm and rad
-_LEAST_ELEVATION = 1.0  # degrees
 _NAME_WIDTH = 30
 _PRESET = "reduce with --instrument coccon, and leave its transform and apodization as they are"
 
@@ -100,11 +99,6 @@ def _measurement(spectra: Spectra, start: datetime) -> _Section:
         )
     middle, longitude = start + duration / 2, math.remainder(site.longitude, 360)
     elevation, azimuth = sun_position(middle, site.latitude, longitude, site.altitude)
-    if elevation < _LEAST_ELEVATION:
-        raise OutputError(
-            f"the Sun's elevation is {elevation:.2f} degrees at {middle:%Y-%m-%d %H:%M} UTC, under the least of "
-            f"{_LEAST_ELEVATION:g}; if it stood higher, check the clock and the site (east is positive)"
-        )
     hours = (middle - middle.replace(hour=0, minute=0, second=0, microsecond=0)) / timedelta(hours=1)
     return {
         "Site": as_ascii(site.name or "unnamed")[:_NAME_WIDTH].ljust(_NAME_WIDTH),

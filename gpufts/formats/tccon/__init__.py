@@ -17,8 +17,6 @@ from gpufts.model.products import Spectra
 
 _SPECTRUM, _SECOND_DETECTOR, _STATUS = 0x407, 0x8000, 0x10  # in a block's type
 _DIVISOR = 8  # I2S's, of the FFT
-# I2S's ends of the bands, cm⁻¹. One that the data just pass becomes their end, at the nearest bin.
-_LOW_ENDS, _HIGH_ENDS, _MARGIN = (3800, 4500, 10000), (6000, 11000, 12500), 1.0
 
 
 def files(spectra: Spectra) -> dict[str, bytes]:
@@ -32,9 +30,7 @@ def files(spectra: Spectra) -> dict[str, bytes]:
     axis, flux = retrievals.even_axis(spectra)[0] * stretch, to_host(spectra.scan_flux)
     stem, letters, found = _stem(spectra, start), _letters(spectra), {}
     for number, scan in _scans(spectra, rows, start, stretch):
-        if not (
-            bins := _band(axis, flux[scan.row, scan.number], retrievals.folding_limit(spectra) * stretch)
-        ):
+        if not (bins := _band(scan, axis, flux[scan.row, scan.number])):
             continue
         values = flux[scan.row, scan.number, bins] * (
             retrievals.plain_fft_factor(spectra, scan.row) / _DIVISOR
@@ -79,15 +75,18 @@ def _scans(
             )
 
 
-def _band(axis: HostArray, flux: HostArray, nyquist: float) -> slice | None:
-    """The bins that have values, short of the Nyquist limit."""
-    half = (axis[1] - axis[0]) / 2
-    held = np.flatnonzero(np.isfinite(flux) & (np.abs(axis - nyquist) > half))
-    if held.size < 2:
+def _band(scan: Scan, axis: HostArray, flux: HostArray) -> slice | None:
+    """The bins with values from the nearest to each end of the channel's band, and short of the Nyquist limit."""
+    info, half = scan.spectra.channel_info, (axis[1] - axis[0]) / 2
+    low, high = (info[key][scan.row] if key in info else np.nan for key in ("band_low", "band_high"))
+    nyquist = retrievals.folding_limit(scan.spectra) * scan.stretch
+    if axis[0] < nyquist and axis[-1] < nyquist + half:
+        high = np.fmin(high, nyquist - 2 * half)
+    start, stop = np.searchsorted(axis, (np.fmax(low, 0) - half, high + half))
+    held = np.isfinite(flux[start:stop])
+    if (count := np.count_nonzero(held)) < 2:
         return None
-    if held.size <= held[-1] - held[0]:
+    first = int(held.argmax())
+    if not held[first : first + count].all():
         raise OutputError("a spectrum has gaps, which an OPUS file cannot mark; write it as fits")
-    low, high = axis[held[0]], axis[held[-1]]
-    low = next((end for end in _LOW_ENDS if 0 <= end - low < _MARGIN), low)
-    high = next((end for end in _HIGH_ENDS if 0 <= high - end < _MARGIN), high)
-    return slice(*np.searchsorted(axis, (low - half, high + half)))
+    return slice(start + first, start + first + count)

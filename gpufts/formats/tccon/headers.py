@@ -81,11 +81,17 @@ def _instrument(scan: Scan) -> Values:
 
 
 def _acquisition(scan: Scan) -> Values:
+    recipe, zpd = scan.spectra.recipe, scan.record("zpd")
     reach = (scan.spectra.max_opd or 0) / scan.stretch
+    if recipe.transform.ends == "own" and not recipe.transform.max_opd:
+        reach = max(scan.record("last") - zpd, zpd - scan.record("first")) / (2 * _limit(scan))
+    # I2S takes the operator's reach off once more, and GGG's line shape follows from its figure.
+    is_convolved = recipe.phase.method == "forman" and recipe.phase.operator == "measured"
+    lost = 0.5 / (recipe.phase.resolution * scan.stretch) if is_convolved and recipe.phase.resolution else 0
     return {
         **_texts(scan, "aqm"),
         "SGN": f"{scan.spectra.channel_info['gain'][scan.row]:g}",
-        "RES": _BRUKER / reach if reach else None,
+        "RES": _BRUKER / (reach - lost) if reach > lost else None,
         "OPL": reach or None,
         "NSS": round(scan.record("weight")),
     }
@@ -97,14 +103,14 @@ def _transform(scan: Scan) -> Values:
         raise OutputError(
             f"OPUS has no code for the window {spectra.apodization}; choose one of {', '.join(_CODES)}"
         )
-    resolution = spectra.recipe.phase.resolution
+    resolution, zpd = spectra.recipe.phase.resolution, scan.record("zpd") + scan.record("shift")
     return {
         "APF": _CODES[spectra.apodization],
         "PHR": resolution and 2 * _BRUKER * resolution * scan.stretch,
-        "ZPL": round(scan.record("zpd")),
+        "ZPL": round(zpd if scan.record("direction") > 0 else (scan.measured("scan_samples") or 0) - 1 - zpd),
         "DCL": level and level / float(spectra.channel_info["csf"][scan.row]),
-        "DIP": scan.measured("dc_dip"),
-        "VDC": scan.measured("dc_scatter"),
+        "DIP": scan.measured("dc_dip") or 0.0,
+        "VDC": scan.measured("dc_scatter") or 0.0,
         "LST": 0 if error is None else _SAMPLED_ON_SILICON,
         "LSE": error or 0.0,
     }
