@@ -35,11 +35,10 @@ def folding_limit(spectra: Spectra) -> float:
 
 def plain_fft_factor(spectra: Spectra, row: int) -> float:
     """What turns a channel's flux into the FFT, with no normalisation, of the samples as they were stored."""
-    options = spectra.recipe.transform
-    factor = options.scale * float(spectra.channel_info["csf"][row])
+    factor = spectra.recipe.transform.scale * float(spectra.channel_info["csf"][row])
     if not factor:
         raise OutputError("its scale is 0, so it has no spectrum; check transform.scale and the file's CSF")
-    return (folding_limit(spectra) if options.normalization == "density" else 1.0) / factor
+    return folding_limit(spectra) / factor
 
 
 def even_axis(spectra: Spectra) -> tuple[HostArray, float]:
