@@ -22,7 +22,10 @@ def test_tccons_benchmark(shell, data):
         header, values = read_spectrum(f"out/pa20041222s143954{ending}")
         published, expected = read_spectrum(data / f"solar/tccon/spectra/pa20041222saaaa{ending}")
         for key in (*GGG_KEYS.split(), "zpl", "opl"):
-            assert header[key] == pytest.approx(published[key], rel=1e-12), key
+            stated = published[key]
+            assert header[key] == (stated if isinstance(stated, str) else pytest.approx(stated, rel=1e-12)), (
+                key
+            )
         assert header["lse"] == pytest.approx(published["lse"], abs=1e-6)
         assert np.abs(values - expected).max() < 2e-5 * expected.max(), ending
 

@@ -73,7 +73,7 @@ def checks(found: Readings) -> tuple[Check, ...]:
     measured = [(name, found[key], np.inf) for key, name in CONDITIONS.items() if key in found]
     if "sia" in found:
         intensity = np.maximum(found["sia"], 1e-3)
-        measured.append(("tracker_low", _LEAST_INTENSITY / intensity, 1.0))
+        measured.append(("tracker_dimness", _LEAST_INTENSITY / intensity, 1.0))
         if "sis" in found:
-            measured.append(("tracker_scatter", found["sis"] / intensity, _MOST_VARIATION))
+            measured.append(("tracker_variation", found["sis"] / intensity, _MOST_VARIATION))
     return tuple(Check(name, values[None], limit, per_channel=False) for name, values, limit in measured)

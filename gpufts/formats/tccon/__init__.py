@@ -79,6 +79,7 @@ def _band(scan: Scan, axis: HostArray, flux: HostArray) -> slice | None:
     """The bins with values from the nearest to each end of the channel's band, and short of the Nyquist limit."""
     info, half = scan.spectra.channel_info, (axis[1] - axis[0]) / 2
     low, high = (info[key][scan.row] if key in info else np.nan for key in ("band_low", "band_high"))
+    low, high = np.ceil(low), np.floor(high)  # a preset's bands have a margin for this
     nyquist = retrievals.folding_limit(scan.spectra) * scan.stretch
     if axis[0] < nyquist and axis[-1] < nyquist + half:
         high = np.fmin(high, nyquist - 2 * half)

@@ -110,8 +110,8 @@ def test_notes_give_the_site_and_the_trackers_checks(tmp_path, day):
     assert found.metadata["date_obs"] == "2020-06-01T12:00:04.500"
     failed = found.quality[~found.quality.passed]
     assert failed[["metric", "scan", "value"]].tolist() == [
-        ("tracker_low", 0, 1.5),
-        ("tracker_scatter", 1, 0.3),
+        ("tracker_dimness", 0, 1.5),
+        ("tracker_variation", 1, 0.3),
     ]
     assert gpufts.read(day[1][0]).recipe.site.latitude is None
 

@@ -74,3 +74,15 @@ def test_what_it_cannot_state_truly_is_refused_or_warned_of(tmp_path, written, p
         formats.named_files(gpufts.reduce(one), "opus")
     with pytest.raises(OutputError, match="OPUS file or in slices"):
         formats.named_files(products["spectra"], "opus")
+
+
+@pytest.mark.parametrize(
+    ("tracker", "cause"), [((10, 0), "too little light"), ((100, 30), "varied too much")]
+)
+def test_the_preset_drops_a_scan_under_cloud_and_the_other_keeps_its_name(tmp_path, written, tracker, cause):
+    (tmp_path / "b1.0.info").write_text("ST_t_int_avg: {}\nST_t_int_std: {}\n".format(*tracker))
+    recipe = SITE | {"quality": {"out_of_band": 100}}
+    with pytest.warns(DataWarning) as warned:
+        found = written(sliced(tmp_path, 1, bursts(6000, centre=0.35))[0], recipe, instrument="tccon")
+    assert any(cause in str(each.message) for each in warned)
+    assert sorted(name[-5:] for name in found) == ["a.002", "b.002"]
