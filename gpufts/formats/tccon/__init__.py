@@ -68,7 +68,7 @@ def _scans(
     spans = times(spectra, start, weight[next(iter(rows.values()))])
     for row in rows.values():
         for scan in np.flatnonzero(weight[row] > 0).tolist():
-            earlier = np.count_nonzero(direction[row, :scan] == direction[row, scan])
+            earlier = int(np.count_nonzero(direction[row, :scan] == direction[row, scan]))
             yield (
                 2 * earlier + (1 if direction[row, scan] > 0 else 2),
                 Scan(spectra, row, scan, *spans[scan], stretch),
