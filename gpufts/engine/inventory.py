@@ -7,6 +7,7 @@ from datetime import datetime
 from gpufts import formats
 from gpufts.engine.batches.grouping import Measurement, group
 from gpufts.engine.batches.walking import walk
+from gpufts.engine.levels import as_listed
 from gpufts.formats.common.timelines import Timeline
 from gpufts.model.errors import Error, InputError, holding
 from gpufts.model.instrument import Instrument
@@ -64,7 +65,8 @@ def _item(label: str, product: Product, recipe: Recipe, instrument: Instrument |
     known = Item(
         label, start_of(product), type(product).__name__.lower(), len(product.channels), None, samples
     )
-    known = replace(known, measured=measured(product.checks, product)[0])
+    examined = as_listed(product, recipe, instrument)
+    known = replace(known, measured=measured(examined.checks, examined)[0])
     if isinstance(product, Interferograms):
         return replace(known, scans=product.signal.shape[-2], step=product.step, step_unit="cm")
     assert isinstance(product, Spectra | Observation)

@@ -31,8 +31,12 @@ TITLES = {
     "direction_height": "Forward against backward: height of the burst",
     "out_of_band": "Signal out of band",
     "sampling_error": "Laser sampling error",
+    "dimming": "Dimming that was not corrected",
+    "tracker_low": "Least accepted intensity over the tracker's",
+    "tracker_scatter": "Scatter of the tracker's intensity",
+    "zenith_angle": "Zenith angle of the Sun, in degrees",
 }
-_MOST_CHANNELS = 8  # an image or a series would have columns without end
+MOST_CHANNELS = 8  # an image or a series would have columns without end
 _RANKS = {metric: rank for rank, metric in enumerate(TITLES)}
 
 
@@ -62,7 +66,7 @@ def measured(checks: Iterable[Check], product: Product) -> tuple[dict[str, float
     values: dict[str, float] = {}
     limits: dict[str, float] = {}
     wanted = [check for check in checks if check.metric in TITLES]
-    if not wanted or len(product.channels) > _MOST_CHANNELS:
+    if not wanted or len(product.channels) > MOST_CHANNELS:
         return values, limits
     records = getattr(product, "records", None)
     directions = _rows(records.direction) if records else []

@@ -11,6 +11,7 @@ from gpufts import formats
 from gpufts.engine import streaming
 from gpufts.engine.batches import named
 from gpufts.engine.batches.tasks import Result, Task, output_stamp
+from gpufts.engine.levels import as_rejected
 from gpufts.engine.overwriting import check_not_raw
 from gpufts.engine.reduction import Reduction
 from gpufts.engine.sources import Source, gather
@@ -70,6 +71,11 @@ class Work:
             self.product = self.scratch.enter_context(
                 streaming.reduced(self.inputs, output, recipe, client=runner.client, **options)
             )
+        if self.faults:
+            with self._stage():
+                self.rejected = as_rejected(
+                    self.inputs[0], recipe, self.task.settings.instrument, replace(runner, client=None)
+                )
 
     def write(self) -> Result:
         """Write the outputs, unless it has failed, and let go of the data."""

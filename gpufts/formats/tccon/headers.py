@@ -32,8 +32,14 @@ def status(scan: Scan, axis: HostArray, values: HostArray) -> Values:
     """That of the data. GGG reads no zone, so the time is in UTC."""
     start = scan.start + timedelta(microseconds=500)  # so that cutting off digits rounds
     return {
-        "DPF": 1, "NPT": values.size, "FXV": float(axis[0]), "LXV": float(axis[-1]), "CSF": 1.0,
-        "MXY": float(values.max()), "MNY": float(values.min()), "DXU": "WN",
+        "DPF": 1,
+        "NPT": values.size,
+        "FXV": float(axis[0]),
+        "LXV": float(axis[-1]),
+        "CSF": 1.0,
+        "MXY": float(values.max()),
+        "MNY": float(values.min()),
+        "DXU": "WN",
         "DAT": f"{start:%d/%m/%Y}",
         "TIM": f"{start:%H:%M:%S}.{start.microsecond // 1000:03} (UTC+0)",
     }
@@ -61,8 +67,15 @@ def _instrument(scan: Scan) -> Values:
             key: int(info[name][scan.row])
             for key, name in (("PKL", "peak_forward"), ("PRL", "peak_backward"))
         },
-        "HFL": _limit(scan), "LFL": 0.0, "LWN": laser, "INS": scan.spectra.instrument or None,
-        "ASS": sweeps, "GFW": sweeps * is_forward, "GBW": sweeps * (not is_forward), "BFW": 0, "BBW": 0,
+        "HFL": _limit(scan),
+        "LFL": 0.0,
+        "LWN": laser,
+        "INS": scan.spectra.instrument or None,
+        "ASS": sweeps,
+        "GFW": sweeps * is_forward,
+        "GBW": sweeps * (not is_forward),
+        "BFW": 0,
+        "BBW": 0,
         **_numbers(scan, "mvd", "foc", "hum", "pim", "tsc"),
     }
 
