@@ -21,6 +21,7 @@ _POINTS = 4000  # of a plot's curves together
 _MARKS = 400  # of each kind in a plot; a browser draws them one by one
 _DOTTED = 100  # a curve with no more points shows each
 _MOST_LISTED, _MOST_COLUMNS, _MOST_LIMITS = 200, 512, 3
+_WIDE = 20  # times its limit: a larger value makes the axis logarithmic
 _GAP = 0.04  # of the axis: a curve is not drawn across a longer pause, such as a night
 _PASSED, _FLAGGED, _FAILED = "passed", "failed a check", "failed or rejected"
 _STYLES = {
@@ -119,7 +120,14 @@ class _Day:
             "x1": 1,
             "line": {"color": RED, "width": 1, "dash": "dash"},
         }
-        return figure(traces, self.axis, axis(""), shapes=[dashed | {"y0": y, "y1": y} for y in heights])
+        # A dark file misses a limit a thousandfold, which would flatten the rest of the day.
+        is_wide = (
+            bool(heights)
+            and min(*heights, table[known].min()) > 0
+            and table[known].max() > _WIDE * max(heights)
+        )
+        y_axis = axis("", type="log" if is_wide else "linear")
+        return figure(traces, self.axis, y_axis, shapes=[dashed | {"y0": y, "y1": y} for y in heights])
 
     def _curve(self, values: HostArray, sound: HostArray, points: int, name: str, colour: str) -> Spec:
         x, y = self.x[sound], values[sound]

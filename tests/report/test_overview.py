@@ -54,3 +54,11 @@ def test_no_curve_crosses_the_night(tmp_path):
     overview.write(rows, tmp_path / "page.html", "raw")
     (curve,) = Page(tmp_path / "page.html").common["dc_level"]["data"]
     np.testing.assert_array_equal(curve["y"], [-1, -1, -1, np.nan, -1, -1, -1])
+
+
+def test_a_dark_file_does_not_flatten_the_day(tmp_path):
+    rows = [
+        Row("x", "done", measured={"low_level": ratio}, limits={"low_level": 1}) for ratio in (0.2, 0.3, 2000)
+    ]
+    overview.write(rows, tmp_path / "page.html", "raw")
+    assert Page(tmp_path / "page.html").common["low_level"]["layout"]["yaxis"]["type"] == "log"

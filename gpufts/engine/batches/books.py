@@ -61,7 +61,12 @@ class Books:
 
     def _with_stale(self, row: Row, task: Task) -> Row:
         """A retrieval takes every file in the folder, so those that no longer hold must be known."""
-        if not (task.named and (stale := self.registrar.stale(task.source, row.outputs))):
+        if not task.named:
+            return row
+        entry = self.journal[self._name(task)]
+        # An input that has moved is known by its size and time.
+        owner = Path(entry.source) if entry.source_stamp == output_stamp(task.source) else task.source
+        if not (stale := self.registrar.stale(owner, row.outputs)):
             return row
         note = f"{listed(stale)} {'is' if len(stale) == 1 else 'are'} from an earlier run"
         return _noted(row, f"warning: {note}" if row.outputs else note)

@@ -69,6 +69,8 @@ def test_copied_results_and_moved_inputs_keep_their_owners(shell):
     Path("raw").rename("moved")
     assert "Reduced 1 " in shell.succeeds("batch moved -o out --format bin --apodization aNB_15")
     assert written() == {"1N.BIN": "3000 N", "1M.BIN": "3000 M"}
+    Path("moved").rename("raw")
+    assert "are from an earlier run" in shell.run(f"{BATCH} --apodization hann")[2]
 
 
 @pytest.mark.parametrize("workers", [0, 2])
