@@ -84,7 +84,8 @@ def _acquisition(scan: Scan) -> Values:
     recipe, zpd = scan.spectra.recipe, scan.record("zpd")
     reach = (scan.spectra.max_opd or 0) / scan.stretch
     if recipe.transform.ends == "own" and not recipe.transform.max_opd:
-        reach = max(scan.record("last") - zpd, zpd - scan.record("first")) / (2 * _limit(scan))
+        long_side = 1 + max(scan.record("last") - zpd, zpd - scan.record("first"))  # I2S counts ZPD too
+        reach = long_side / (2 * _limit(scan))
     # I2S takes the operator's reach off once more, and GGG's line shape follows from its figure.
     is_convolved = recipe.phase.method == "forman" and recipe.phase.operator == "measured"
     lost = 0.5 / (recipe.phase.resolution * scan.stretch) if is_convolved and recipe.phase.resolution else 0
