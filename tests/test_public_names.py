@@ -16,7 +16,7 @@ def test_the_public_names():
 
 
 def test_each_section_of_the_recipe_is_a_step():
-    sections = [name for name in SECTIONS if name not in ("input", "quality")]
+    sections = [name for name in SECTIONS if name not in ("input", "quality", "site", "retrieval")]
     assert gpufts.steps.__all__ == sorted(sections)
     assert list(PIPELINE) == sections
 

@@ -14,11 +14,13 @@ from gpufts.model.options.schema import keys
 from gpufts.model.recipe import SECTIONS
 from gpufts.simulate import simulate
 from gpufts.steps.pipeline import PIPELINE
+from tests import solar
 from tests.gpu.agreement import assert_reduces_alike, assert_same, with_warnings
 from tests.records import record, stack
 from tests.steps.cut import test_cut
 from tests.steps.linearity import test_linearity
 from tests.steps.resample import test_stepping
+from tests.steps.sampling.test_sampling import uneven
 
 
 @cache
@@ -99,6 +101,12 @@ def spectra():
     return gpufts.reduce(bench(), keep_scans=True)
 
 
+def sunlit():
+    light = solar.cloud(6000, 0.05)
+    scans = [(2000 + uneven(1500, 4500, centre, 0.002)) * light for centre in (12500.0, 6500.0)]
+    return solar.measurement(np.float32([[scan, scan[::-1]] for scan in scans]))
+
+
 def each(key, *values):
     return [f"{key}={value}" for value in values]
 
@@ -136,6 +144,15 @@ SETTINGS = {
         "linearity.polynomial={1=[0,1,0.1]} baseline.degree=3 cut.ends=5",
         "apodization.function=gaussian apodization.width=2 apodization.end_taper=0.1 apodization.when=post",
         "transform.zero_fill=4",
+    ],
+    sunlit: [
+        "brightness.method=lowpass brightness.cutoff=2500 brightness.level=burst sampling.channel=sample",
+        "brightness.method=binomial brightness.passes=300 brightness.level=mean phase.zpd=peak",
+        "brightness.method=none brightness.min_level=1 phase.method=forman phase.operator=fitted",
+        "phase.method=forman phase.operator=measured phase.zpd=symmetry phase.samples=256 phase.threshold=0.01 "
+        "transform.ends=own transform.rounding=binary transform.own_bands=true",
+        "transform.max_samples=4000 transform.period=9000.5 transform.bins=[900,4000] transform.interpolate=true",
+        "transform.ends=shared transform.rounding=fast",
     ],
     two_sided: METHODS,
     with_errors: METHODS,

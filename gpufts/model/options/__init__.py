@@ -190,9 +190,11 @@ class Brightness(Table, frozen=True, kw_only=True):
         int, Meta(ge=1, le=10**6), option("For binomial: how often (1/4, 1/2, 1/4) is applied")
     ] = 400
     level: Annotated[
-        Literal["burst", "mean"],
-        option("The level that scales the result: that of a line across the burst, or the record's mean"),
-    ] = "burst"
+        Literal["mean", "burst"],
+        option(
+            "The level that scales the result: its mean, or that of a straight line that bridges the burst"
+        ),
+    ] = "mean"
     min_level: Annotated[
         NotNegative, option("The least size of that level that passes low_level, in the signal's unit")
     ] = 0.0

@@ -45,7 +45,8 @@ class Level:
         )
         low, high = xp.where(mean < 0, -high, low), xp.where(mean < 0, -low, high)
         deviation = xp.sqrt(at_least(squares / samples - (summed / samples) ** 2, 0.0))
-        return cls(mean + unit * summed / samples, unit * (1 + low), unit * (1 + high), unit * deviation)
+        size = xp.abs(mean)
+        return cls(mean + unit * summed / samples, size + unit * low, size + unit * high, unit * deviation)
 
 
 def _lengths(records: Records) -> Array:

@@ -70,7 +70,8 @@ def account_for_rejected(result: Product, plan: Plan) -> HostArray:
             reasons.append((dropped, failed, check))
             unexplained &= ~dropped
     gone = empty.all(axis=1)
-    fatal = gone if gone.all() else gone & np.isin(result.channels, options.required)
+    fatal = gone & np.isin(result.channels, options.required)
+    fatal = fatal if fatal.any() else gone & gone.all()
     causes = [
         _reason(failed & fatal[:, None], check, result) for _, failed, check in reasons if failed[fatal].any()
     ]
