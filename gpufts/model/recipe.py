@@ -11,6 +11,8 @@ import msgspec
 
 from gpufts.model import options
 from gpufts.model.errors import OptionError, about, suggestion
+from gpufts.model.options.brightness import Brightness
+from gpufts.model.options.quality import Quality
 from gpufts.model.options.schema import Table, check_table, keys, read_toml
 from gpufts.model.options.site import Retrieval, Site
 
@@ -37,14 +39,14 @@ class Recipe:
     resample: options.Resample
     opd: options.Opd
     cut: options.Cut
-    brightness: options.Brightness
+    brightness: Brightness
     baseline: options.Baseline
     deglitch: options.Deglitch
     sampling: options.Sampling
     phase: options.Phase
     apodization: options.Apodization
     transform: options.Transform
-    quality: options.Quality
+    quality: Quality
     site: Site
     retrieval: Retrieval
 

@@ -1,4 +1,4 @@
-"""Every recipe key, declared once: its type, bounds, default and help.
+"""Every recipe key, declared once: its type, bounds, default and help. Some sections have modules of their own.
 
 A default of None follows the data, in the way that the key's help says.
 """
@@ -10,41 +10,19 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field
 
 from gpufts.model import units
-from gpufts.model.errors import OptionError, suggestion
 from gpufts.model.limits import MAX_FFT_LENGTH, MIN_SAMPLES
-from gpufts.model.options.schema import NotNegative, Positive, Table, option
+from gpufts.model.options.schema import NotNegative, Positive, Table, comma_list, option
 from gpufts.model.options.windows import window_name
 
 Column = str | Annotated[int, Meta(ge=1)]
 Band = tuple[float, float]
 WHOLE_ZPD_WORDS = ("peak", "symmetry")
 ZPD_WORDS = ("auto", "centre", *WHOLE_ZPD_WORDS)
-_OTHER_CHECKS = ("low_level", "tracker_dimness", "tracker_variation")  # whose limits are not in `Quality`
 Samples = Annotated[float, Meta(ge=2, le=MAX_FFT_LENGTH)]
 
 
 def _columns(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
-
-
-def _names(value: Any) -> Any:
-    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
-
-
-def _rejecting(value: Any) -> Any:
-    names = _names(value or ())
-    settings = {
-        "reject",
-        "drop",
-        "required",
-        "scan_outlier",
-        "vendor_agreement",
-    }  # the last two follow the mean
-    known = [name for name in Quality.__struct_fields__ if name not in settings] + list(_OTHER_CHECKS)
-    for name in names if isinstance(names, list | tuple) else ():
-        if name not in known:
-            raise OptionError(f"{name!r} is no check that can reject data; {suggestion(str(name), known)}")
-    return names
 
 
 def _starts(value: Any) -> Any:
@@ -99,7 +77,7 @@ class Input(Table, frozen=True, kw_only=True):
     columns: Annotated[Literal["channels", "scans"], option("What the signal columns are")] = "channels"
     stored: Annotated[
         Annotated[tuple[str, ...], Meta(min_length=1)] | None,
-        option("The results in a vendor's file to read as spectra, by the names that info lists", _names),
+        option("The results in a vendor's file to read as spectra, by the names that info lists", comma_list),
     ] = None
 
 
@@ -169,40 +147,6 @@ class Cut(Table, frozen=True, kw_only=True):
     average: Annotated[
         Literal["turns", "all"], option("Average each sector over its turns, or all sectors together")
     ] = "turns"
-
-
-class Brightness(Table, frozen=True, kw_only=True):
-    """Divide DC-coupled records by their own smoothed level, which undoes changes in the source's brightness."""
-
-    method: Annotated[
-        Literal["none", "lowpass", "binomial"],
-        option("How the level is smoothed: lowpass is TCCON's way, and binomial is COCCON's"),
-    ] = "none"
-    cutoff: Annotated[
-        Positive | None,
-        option(
-            "For lowpass: all light lies above this, cm-1. Default: the channel's brightness_cutoff, or a "
-            "hundredth of the Nyquist limit",
-            units.interval,
-        ),
-    ] = None
-    passes: Annotated[
-        int, Meta(ge=1, le=10**6), option("For binomial: how often (1/4, 1/2, 1/4) is applied")
-    ] = 400
-    level: Annotated[
-        Literal["mean", "burst"],
-        option(
-            "The level that scales the result: its mean, or that of a straight line that bridges the burst"
-        ),
-    ] = "mean"
-    min_level: Annotated[
-        NotNegative, option("The least size of that level that passes low_level, in the signal's unit")
-    ] = 0.0
-
-    @property
-    def watches_level(self) -> bool:
-        """Whether the level is corrected, or at least has a limit."""
-        return self.method != "none" or self.min_level > 0
 
 
 class Baseline(Table, frozen=True, kw_only=True):
@@ -402,72 +346,3 @@ class Transform(Table, frozen=True, kw_only=True):
     ] = None
     own_bands: Annotated[bool, option("Each channel's flux is NaN outside its own band")] = False
     scale: Annotated[float, option("A multiplier on the spectrum")] = 1.0
-
-
-class Quality(Table, frozen=True, kw_only=True):
-    """The largest value with which each quality check passes, and the checks that reject data."""
-
-    missed_fringes: Annotated[NotNegative, option("Encoder periods by which it slipped on the LVDT")] = 0.0
-    speed_mean: Annotated[NotNegative, option("A scan's mean speed over the commanded one, less 1")] = 0.01
-    speed_std: Annotated[NotNegative, option("The standard deviation of a scan's speed, cm/s")] = 0.005
-    scan_extrema: Annotated[
-        NotNegative, option("How far a scan's ends miss the commanded ones, as a share of its length")
-    ] = 0.01
-    mechanism_temperature: Annotated[NotNegative, option("The mechanism's swing in temperature, K")] = 0.05
-    glitch_fraction: Annotated[NotNegative, option("The share of a scan that is flagged as glitches")] = 0.1
-    phase_flips: Annotated[NotNegative, option("How often the phase wraps where there is signal")] = 0.0
-    misalignment: Annotated[
-        NotNegative,
-        option("The largest imaginary part that phase correction leaves beyond the noise, over the peak"),
-    ] = 0.2
-    scan_outlier: Annotated[
-        NotNegative, option("A scan's distance from the others, over what their own scatter explains")
-    ] = 3.0
-    phase_residual: Annotated[
-        NotNegative, option("That imaginary part, over what the noise and a hundredth of the peak explain")
-    ] = 1.0
-    asymmetry: Annotated[NotNegative, option("For spline: that part over the peak, before the spline")] = 1.0
-    zpd_offset: Annotated[NotNegative, option("The fringes by which the burst misses the calibrated ZPD")] = (
-        0.25
-    )
-    short_side: Annotated[NotNegative, option("25 samples over those on the short side of ZPD")] = 1.0
-    no_light: Annotated[NotNegative, option("1 for a record in which no fringes stand out")] = 0.0
-    clipping: Annotated[NotNegative, option("The samples of a burst that lie flat at its extreme")] = 0.0
-    non_linearity: Annotated[
-        NotNegative, option("The share by which the detector's gain changes over the burst")
-    ] = 0.02
-    vendor_agreement: Annotated[
-        NotNegative, option("The difference from the spectrum that the vendor stored, over its peak")
-    ] = 0.003
-    dimming: Annotated[
-        NotNegative,
-        option("Without a brightness correction: the share by which a DC level leaves the burst's"),
-    ] = 0.03
-    dc_variation: Annotated[
-        NotNegative | None, option("The largest DC level over the least, less 1. Default: no limit")
-    ] = None
-    direction_shift: Annotated[
-        NotNegative | None, option("The samples between forward and reverse bursts. Default: no limit")
-    ] = None
-    direction_height: Annotated[
-        NotNegative | None, option("The difference of their heights over the sum. Default: no limit")
-    ] = None
-    out_of_band: Annotated[
-        NotNegative | None,
-        option("The mean amplitude in a channel's dark_band over that in its bright_band. Default: no limit"),
-    ] = None
-    zenith_angle: Annotated[
-        NotNegative | None, option("The Sun's, in degrees, if the site is known. Default: it is not measured")
-    ] = None
-    reject: Annotated[
-        tuple[str, ...],
-        option(
-            "The checks whose failure leaves data out. The first that fails is named as the cause", _rejecting
-        ),
-    ] = ()
-    drop: Annotated[
-        Literal["scan", "channel"], option("What such a failure leaves out: the scan, or all of its channel")
-    ] = "scan"
-    required: Annotated[
-        tuple[str, ...], option("The channels without which the whole measurement is rejected", _names)
-    ] = ()

@@ -30,6 +30,11 @@ def option(description: str, parse: Callable[[Any], Any] | None = None) -> msgsp
     return msgspec.Meta(description=description, extra={"parse": parse})
 
 
+def comma_list(value: Any) -> Any:
+    """Names, which may be one text with commas between them."""
+    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
 @dataclass(frozen=True)
 class Key:
     """One declaration of a `Table`."""

@@ -93,7 +93,7 @@ def unblurred(records: Records, half: int) -> Records:
 def reached(records: Records, ending: Ending) -> tuple[Array, Array]:
     """The `reach` of records that end in that way."""
     if cuda.takes(records.zpd) and not ending.own:
-        return twin.reach(records, ending, _THRESHOLDS)[:2]
+        return twin.reach(records, ending[:4], _THRESHOLDS)[:2]
     xp, about = array_namespace(records.zpd), sides(records)
     present = records.weight[..., None] > 0
     short, long = (
@@ -115,7 +115,7 @@ def reached(records: Records, ending: Ending) -> tuple[Array, Array]:
 def ramps(records: Records, ending: Ending, longest: float) -> tuple[Array, Array, Array]:
     """The `length`, `fraction` and `ramp` of `Segments` that are read towards the long side."""
     if cuda.takes(records.zpd) and not ending.own:
-        length, _, fraction, ramp = twin.reach(records, ending, _THRESHOLDS, longest)
+        length, _, fraction, ramp = twin.reach(records, ending[:4], _THRESHOLDS, longest)
         return length, fraction, ramp
     xp, about, (length, double) = array_namespace(records.zpd), sides(records), reached(records, ending)
     half = at_most(xp.minimum(about.short, length), longest)

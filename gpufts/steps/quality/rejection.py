@@ -91,7 +91,7 @@ def _reason(failed: HostArray, check: Check, result: Product) -> str:
 
 
 def _names(dropped: HostArray, result: Product) -> str:
-    whole = dropped.all(axis=1)
+    whole = np.asarray(dropped.all(axis=1))
     names = [result.channels[channel] for channel in np.flatnonzero(whole)]
     return listed(
         names + [f"scan {s} of {result.channels[c]}" for c, s in np.argwhere(dropped & ~whole[:, None])]

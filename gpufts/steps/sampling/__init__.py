@@ -76,7 +76,7 @@ def _errors(plan: Plan) -> HostArray:
             f"the laser sampling error is not corrected where {name} has no burst within one half of the range"
         )
     # Samples are odd as counted from the start of a forward scan, and from the end of a reverse one.
-    origin = np.where(sense < 0, records.last, records.first)
+    origin: HostArray = np.where(sense < 0, np.asarray(records.last), np.asarray(records.first))
     move = -np.nan_to_num(error) * sense * (1 - 2 * ((zpd - origin) % 2))
     table[:] = np.stack([error, move, origin % 2, 1 - origin % 2], axis=-1)
     return table
