@@ -11,7 +11,7 @@ from gpufts.backend.ops import fft
 from gpufts.backend.ops.phasors import dephased
 from gpufts.backend.ops.segments import real_spectra, removed_phase
 from gpufts.model.arrays import Array, HostArray, array_namespace
-from gpufts.model.channels import common_fields
+from gpufts.model.channels import changed, common_fields
 from gpufts.model.products import Interferograms, Spectra
 from gpufts.model.quality import Check
 from gpufts.steps.common import averaging
@@ -22,6 +22,8 @@ from gpufts.steps.transform.interpolation import interpolated_spectra
 from gpufts.steps.zpd.locate import located
 from gpufts.steps.zpd.survey import extent
 from gpufts.steps.zpd.zones import alias_phase
+
+_SPECTRA = ("scan_flux", "flux", "error", "imaginary", "imaginary_error")
 
 
 @dataclass(frozen=True)
@@ -81,24 +83,18 @@ def transform(tile: Interferograms, plan: Plan) -> Spectra:
         max_opd=recipe.transform.max_opd or whole.usual * whole.step,
         apodization=recipe.apodization.function if "apodization" in tile.steps else "boxcar",
     )
-    return _in_own_bands(spectra, plan) if recipe.transform.own_bands else spectra
+    del flux, error, each
+    for name in _SPECTRA if recipe.transform.own_bands else ():  # one by one, as each is copied
+        if (values := getattr(spectra, name)) is not None:
+            spectra = changed(spectra, **{name: _in_own_bands(values, spectra, plan)})
+    return spectra
 
 
-def _in_own_bands(spectra: Spectra, plan: Plan) -> Spectra:
-    xp, limits = (
-        array_namespace(spectra.flux),
-        plan.per_channel(spectra, spectra.wavenumber.dtype, plan.once(_bands)),
-    )
+def _in_own_bands(values: Array, spectra: Spectra, plan: Plan) -> Array:
+    limits = plan.per_channel(spectra, spectra.wavenumber.dtype, plan.once(_bands))
     outside = (spectra.wavenumber < limits[:, :1]) | (spectra.wavenumber > limits[:, 1:])
-    names = "flux", "error", "imaginary", "imaginary_error", "scan_flux"
-    return replace(
-        spectra,
-        **{
-            name: xp.where(outside if values.ndim == 2 else outside[:, None, :], xp.nan, values)
-            for name in names
-            if (values := getattr(spectra, name)) is not None
-        },
-    )
+    xp = array_namespace(values)
+    return xp.where(outside if values.ndim == 2 else outside[:, None, :], xp.nan, values)
 
 
 def _bands(plan: Plan) -> HostArray:

@@ -24,6 +24,7 @@ _VALUES, _FEW_VALUES, _SEARCHED_VALUES = 2**18, 2**15, 2**22
 _BURST_WIDTHS = (32, 4096)
 _BURST_CONTRAST = 10.0  # of the energy over its median, which the beats of a few lines do not reach
 _LINE_CONTRAST, _NEIGHBOURS = 20.0, 64  # in power, over the median of so many bins
+_NO_LEVEL = 0.01  # of a record's span
 _HUM = 0.02  # cycles per sample, below which a line is more likely hum than light
 
 
@@ -56,9 +57,13 @@ def levelled(plan: Plan, channels: HostArray) -> Interferograms:
         missing = ~np.isfinite(signal)
         records = replace(records, weight=records.weight * ~missing.all(axis=-1))
         signal = bridged(signal, missing)
-    # A constant leaves exactly 0.
-    signal = signal - (first := np.take_along_axis(signal, records.first[..., None], axis=-1))
+    first = np.take_along_axis(signal, records.first[..., None], axis=-1)
     some = changed(some, channel_info={**some.channel_info, "offset": np.abs(first).max(axis=(1, 2))})
+    # A constant leaves exactly 0. Long records with next to no level are spared the copy.
+    if not (
+        _has_plain_bursts(plan) and (np.abs(first) < _NO_LEVEL * np.ptp(signal, axis=-1, keepdims=True)).all()
+    ):
+        signal = signal - first
     records = records if records.weight.any() else some.records
     return replace(
         some, signal=_less_lines(replace(some, signal=signal, records=records), plan), records=records
