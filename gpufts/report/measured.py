@@ -32,8 +32,8 @@ TITLES = {
     "out_of_band": "Signal out of band",
     "sampling_error": "Laser sampling error",
     "dimming": "Dimming that was not corrected",
-    "tracker_low": "Least accepted intensity over the tracker's",
-    "tracker_scatter": "Scatter of the tracker's intensity",
+    "tracker_dimness": "Least accepted intensity over the tracker's",
+    "tracker_variation": "Scatter of the tracker's intensity",
     "zenith_angle": "Zenith angle of the Sun, in degrees",
 }
 MOST_CHANNELS = 8  # an image or a series would have columns without end

@@ -22,7 +22,7 @@ _MARKS = 400  # of each kind in a plot; a browser draws them one by one
 _DOTTED = 100  # a curve with no more points shows each
 _MOST_LISTED, _MOST_COLUMNS, _MOST_LIMITS = 200, 512, 3
 _WIDE = 20  # times its limit: a larger value makes the axis logarithmic
-_GAP = 0.04  # of the axis: a curve is not drawn across a longer pause, such as a night
+_GAP, _GAP_STEPS = 0.04, 5  # of the axis, and usual steps: no curve crosses a pause longer than both
 _PASSED, _FLAGGED, _FAILED = "passed", "failed a check", "failed or rejected"
 _STYLES = {
     _PASSED: dots("#1b7f4b", 6),
@@ -74,6 +74,8 @@ class _Day:
         else:
             self.rows, self.x = list(rows), np.arange(1.0, len(rows) + 1)
             self.axis = axis("Measurement, in the summary's order")
+        steps = np.diff(self.x)
+        self.pause = max(_GAP * steps.sum(), _GAP_STEPS * np.median(steps)) if steps.size else 0.0
         self.states = np.array([_state(row) for row in self.rows], dtype=str)
         self.columns = columns_of((row.measured for row in self.rows), _MOST_COLUMNS)
 
@@ -131,7 +133,7 @@ class _Day:
 
     def _curve(self, values: HostArray, sound: HostArray, points: int, name: str, colour: str) -> Spec:
         x, y = self.x[sound], values[sound]
-        pauses = np.flatnonzero(np.diff(x) > _GAP * np.ptp(self.x)) + 1
+        pauses = np.flatnonzero(np.diff(x) > self.pause) + 1
         kept = np.union1d(extremes(y, points), np.concatenate([pauses - 1, pauses]))
         x, y, pauses = x[kept], y[kept], np.searchsorted(kept, pauses)
         is_alone = (np.diff(pauses, prepend=0, append=x.size) == 1).any()  # a line would not show that point
