@@ -6,6 +6,7 @@ import pytest
 import gpufts
 from gpufts.engine.reporting import write_report
 from gpufts.model.arrays.lazy import LazyArray
+from gpufts.model.options import Quality
 from gpufts.model.products import default_names
 from gpufts.model.quality import Check
 from gpufts.report.maps import band_maps
@@ -41,7 +42,13 @@ def test_the_view_starts_on_the_bins_that_have_data():
 
 
 def test_every_check_has_a_meaning():
-    assert MEANINGS.keys() == gpufts.Recipe().to_dict(full=True)["quality"].keys() | {"calibration_imaginary"}
+    limits = set(Quality.__struct_fields__) - {"reject", "drop", "required"}
+    assert MEANINGS.keys() == limits | {
+        "calibration_imaginary",
+        "low_level",
+        "tracker_dimness",
+        "tracker_variation",
+    }
 
 
 def test_a_large_result_fits_and_its_verdict_covers_every_channel(tmp_path):
