@@ -11,11 +11,11 @@ template <typename Real>
 struct Row {
     Index bins;
     std::vector<Real> held;
-    Real *re, *im, *strength, *rough_re, *rough_im, *usable;
+    Real *re, *im, *strength, *rough_re, *rough_im, *usable, *left;
 
-    explicit Row(Index bins) : bins(bins), held(6 * bins) {
+    explicit Row(Index bins) : bins(bins), held(7 * bins) {
         re = held.data(), im = re + bins, strength = im + bins;
-        rough_re = strength + bins, rough_im = rough_re + bins, usable = rough_im + bins;
+        rough_re = strength + bins, rough_im = rough_re + bins, usable = rough_im + bins, left = usable + bins;
     }
 };
 
@@ -79,18 +79,20 @@ BODY void bridge(Real* phase, const Real* usable, Index bins) {
 
 template <typename Real>
 BODY void leftover(const Row<Real>& z, const Real* phase, Index m, Index first, Real gain, Real quiet, Real* out) {
-    Real peak = 0, largest = 0, noise = 0, weights = 0;
-#pragma omp simd reduction(+ : noise, weights) reduction(max : peak, largest)
-    for (Index k = std::max(2 * m, first); k < z.bins - 2 * m; ++k) {
+    const Index low = std::min(std::max(2 * m, first), z.bins), high = std::max(z.bins - 2 * m, low);
+    Real noise = 0, weights = 0;
+#pragma omp simd reduction(+ : noise, weights)
+    for (Index k = low; k < high; ++k) {
         Real s, c;
         sine_and_cosine(phase[k], s, c);
         const Real re = Real(1.5) * z.re[k] - Real(0.25) * (z.re[k - m] + z.re[k + m]);
         const Real im = Real(1.5) * z.im[k] - Real(0.25) * (z.im[k - m] + z.im[k + m]);
-        const Real left = (im * c - re * s) * z.usable[k], rough = z.rough_im[k] * c - z.rough_re[k] * s;
-        peak = larger(peak, z.strength[k]), largest = larger(largest, left * left);
+        const Real rough = z.rough_im[k] * c - z.rough_re[k] * s;
+        z.left[k] = (im * c - re * s) * z.usable[k];
         noise += z.strength[k] * rough * rough, weights += z.strength[k];
     }
-    out[0] = std::sqrt(peak), out[1] = std::sqrt(largest);
+    out[0] = std::sqrt(largest_magnitude(z.strength + low, high - low));
+    out[1] = largest_magnitude(z.left + low, high - low);
     out[2] = std::sqrt(larger(divide(noise, weights) / gain, Real(0.5) * quiet));
 }
 

@@ -3,7 +3,7 @@
 
 namespace {
 
-constexpr int BLOCK = 16, ITERATIONS = 4;
+constexpr int ITERATIONS = 4;
 
 // Eight blocks at a time, a block in each lane. `energy` has room for a zero on each side, and for whole vectors.
 template <typename Real>
@@ -56,7 +56,8 @@ BODY void about_its_level(const Real* row, Index first, Index last, Index centre
 // `burst` is padded to whole vectors, and its sample 0 lies at `origin` half-widths from the centre.
 template <typename Real>
 BODY Real newton_step(const Real* burst, Index size, Real origin, Real per_sample) {
-    const Vector<Real> lane = {0, 1, 2, 3, 4, 5, 6, 7}, zero = {};
+    constexpr Real NUMBERS[LANES] = {0, 1, 2, 3, 4, 5, 6, 7};
+    const Vector<Real> lane = load(NUMBERS), zero = {};
     Vector<Real> w = {}, wb = {}, wu = {}, wub = {}, wuu = {}, cubed = {}, energy = {}, moment = {};
     for (Index i = 0; i < size; i += LANES) {
         const auto u = origin + (lane + Real(i)) * per_sample, taper = larger(1 - u * u, zero);
@@ -124,11 +125,19 @@ BODY void ties(const Real* signal, Index* out, Index rows, Index samples) {
     for (Index r = 0; r < rows; ++r) {
         const Real* row = signal + r * samples;
         Real top = row[0], bottom = row[0];
-#pragma omp simd reduction(max : top) reduction(min : bottom) simdlen(32)
-        for (Index i = 0; i < samples; ++i) top = larger(top, row[i]), bottom = smaller(bottom, row[i]);
+        Index i = 0;
+        if (samples >= 2 * LANES) {
+            Vector<Real> tops = load(row), bottoms = tops;
+            for (; i + 2 * LANES <= samples; i += 2 * LANES) {
+                const auto a = load(row + i), b = load(row + i + LANES);
+                tops = larger(tops, larger(a, b)), bottoms = smaller(bottoms, smaller(a, b));
+            }
+            for (int k = 0; k < LANES; ++k) top = larger<Real>(top, tops[k]), bottom = smaller<Real>(bottom, bottoms[k]);
+        }
+        for (; i < samples; ++i) top = larger(top, row[i]), bottom = smaller(bottom, row[i]);
         int at_top = 0, at_bottom = 0;
 #pragma omp simd reduction(+ : at_top, at_bottom)
-        for (Index i = 0; i < samples; ++i) at_top += row[i] == top, at_bottom += row[i] == bottom;
+        for (Index k = 0; k < samples; ++k) at_top += row[k] == top, at_bottom += row[k] == bottom;
         out[r] = std::max(at_top, at_bottom);
     }
 }

@@ -4,21 +4,21 @@
 namespace {
 
 constexpr int MOST_TERMS = 11;
-constexpr int ROWS = 8;       // rows that share each stretch of the tables while it is in the first-level cache
-constexpr Index CHUNK = 512;  // samples in that stretch
+constexpr int ROWS = 8;         // rows that share each stretch of the tables while it is in the first-level cache
+constexpr Index STRETCH = 512;  // samples in that stretch
 
 // Gives whether a level was so large that its rounding calls for a second pass.
 template <typename Real>
 BODY bool subtract_fits(const Real* from, const Real* solver, const Real* basis, Real* to, Index rows, Index samples,
                         Index terms) {
     Real amounts[ROWS][MOST_TERMS] = {}, removed[ROWS] = {}, left[ROWS] = {};
-    for (Index first = 0; first < samples; first += CHUNK)
+    for (Index first = 0; first < samples; first += STRETCH)
         for (Index row = 0; row < rows; ++row)
             for (Index term = 0; term < terms; ++term)
                 amounts[row][term] += dot(from + row * samples + first, solver + term * samples + first,
-                                          std::min(CHUNK, samples - first));
-    for (Index first = 0; first < samples; first += CHUNK) {
-        const Index count = std::min(CHUNK, samples - first);
+                                          std::min(STRETCH, samples - first));
+    for (Index first = 0; first < samples; first += STRETCH) {
+        const Index count = std::min(STRETCH, samples - first);
         for (Index row = 0; row < rows; ++row) {
             const Real* source = from + row * samples + first;
             Real* target = to + row * samples + first;

@@ -52,11 +52,11 @@ BODY void pass(Point<Real>* points, Index count, Index size, Index length, const
     for (Point<Real>* block = points; block < points + count; block += size) {
         for (Index j = 0; j < part; ++j) {
             Point<Real> x[RADIX];
-#pragma GCC unroll 5
+            UNROLLED
             for (int k = 0; k < RADIX; ++k) x[k] = block[j + k * part];
             butterfly<RADIX>(x);
             block[j] = x[0];
-#pragma GCC unroll 5
+            UNROLLED
             for (int k = 1; k < RADIX; ++k) block[j + k * part] = j ? x[k].times(turns + j * k * stride) : x[k];
         }
     }
@@ -84,9 +84,8 @@ BODY void transform(Point<Real>* points, Index length, const Real* turns) {
     }
 }
 
-// Compiled once for each processor, and not into every caller.
-CLONED void in_place(Point<float>* points, Index length, const float* turns) { transform(points, length, turns); }
-CLONED void in_place(Point<double>* points, Index length, const double* turns) { transform(points, length, turns); }
+APART void in_place(Point<float>* points, Index length, const float* turns) { transform(points, length, turns); }
+APART void in_place(Point<double>* points, Index length, const double* turns) { transform(points, length, turns); }
 
 // Up to eight values from each of up to eight rows, as one vector for each place. What is absent is zero.
 template <typename Real>
@@ -299,10 +298,10 @@ BODY void last_pass(Real* __restrict runs, Index first, Index count, FFT_PLAN(Re
     }
 }
 
-CLONED void joined(float* runs, Index first, Index count, FFT_PLAN(float)) {
+APART void joined(float* runs, Index first, Index count, FFT_PLAN(float)) {
     last_pass(runs, first, count, length, turns, order, work);
 }
-CLONED void joined(double* runs, Index first, Index count, FFT_PLAN(double)) {
+APART void joined(double* runs, Index first, Index count, FFT_PLAN(double)) {
     last_pass(runs, first, count, length, turns, order, work);
 }
 

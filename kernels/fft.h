@@ -12,8 +12,8 @@
     rfft_##Real(const Real* signal, Real* out, Index rows, Index samples, Index before, Index start, Index stop, \
                 FFT_PLAN(Real))
 
-extern "C" void RFFT_SIGNATURE(float);
-extern "C" void RFFT_SIGNATURE(double);
+EXPORTED APART void RFFT_SIGNATURE(float);
+EXPORTED APART void RFFT_SIGNATURE(double);
 
 template <typename... Arguments>
 BODY void rfft(const float* signal, Arguments... arguments) {

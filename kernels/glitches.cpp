@@ -3,8 +3,6 @@
 
 namespace {
 
-constexpr int BLOCK = 16;
-
 // The mean of each block. The last one is filled with the last value.
 template <typename Real>
 BODY void block_means(const Real* row, Index samples, Real* out, bool of_magnitudes) {

@@ -49,11 +49,11 @@ BODY void gather(const Real* signal, int samples, const Real* table, int any_tap
     const int taps = TAPS ? TAPS : any_taps;
     for (int first = 0; first < count; first += LANES) {
         Vector<Real> sums[LANES];
-#pragma GCC unroll 8
+        UNROLLED
         for (int lane = 0; lane < LANES; ++lane) {
             const int j = std::min(first + lane, count - 1), start = sample[j] - (taps / 2 - 1);
             const Real* window = edge;
-            if (__builtin_expect(start >= 0 && start <= samples - taps, 1)) {
+            if (USUALLY(start >= 0 && start <= samples - taps)) {
                 window = signal + start;
             } else {
                 for (int k = 0; k < taps; ++k) edge[k] = signal[clamp(start + k, 0, samples - 1)];

@@ -114,14 +114,10 @@ struct Interpolator {
             step[i] = change - period * rounded(change * (1 / period));
         }
         Index k = 0;
-#ifndef __clang__
         for (; is_dense && k + LANES <= bins; k += LANES) {
-            const Whole base = below[k];
-            const auto at = __builtin_shuffle(load(value + base), load(value + base + LANES), load(&nearest[k]) - base);
-            const auto by = __builtin_shuffle(load(step + base), load(step + base + LANES), load(&below[k]) - base);
+            const auto at = picked(value, &nearest[k], below[k]), by = picked(step, &below[k], below[k]);
             store(to + k, at + load(&distance[k]) * by);
         }
-#endif
         for (; k < bins; ++k) to[k] = value[nearest[k]] + distance[k] * step[below[k]];
         return to;
     }

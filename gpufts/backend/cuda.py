@@ -8,12 +8,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from importlib import import_module, resources
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 from array_api_compat import is_cupy_array
 
+from gpufts.backend import libraries
 from gpufts.backend.native import C_TYPES
 from gpufts.model.arrays import Array, array_namespace
 
@@ -47,7 +48,7 @@ class Kernel:
 @cache
 def source(file: str) -> str:
     """The text of a file in `kernels/` with its headers in it, since CuPy's cache would not see a header change."""
-    text = (resources.files("gpufts.kernels") / file).read_text(encoding="utf-8")
+    text = (libraries.folder() / file).read_text(encoding="utf-8")
     return re.sub(r'(?m)^#include "(.+)"$', lambda found: source(found[1]), text)
 
 

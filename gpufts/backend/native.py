@@ -2,30 +2,43 @@
 
 import ctypes
 from functools import cache
-from importlib import resources
-from importlib.machinery import EXTENSION_SUFFIXES
 
 import numpy as np
 
+from gpufts.backend import libraries
 from gpufts.model.arrays import Array, HostArray
+from gpufts.model.errors import warn
 
 C_TYPES = {"float32": "float", "float64": "double"}
 _BY_CODE = {"f": "float", "d": "double"}  # in upper case, the codes are those of complex types
 
 
 @cache
-def _library() -> ctypes.CDLL | None:
+def _best() -> tuple[ctypes.CDLL | None, str]:
+    """The library and its level, or None and why."""
     try:
-        folder = resources.files("gpufts.kernels")
-        paths = (folder / f"_native{suffix}" for suffix in EXTENSION_SUFFIXES)
-        return next((ctypes.CDLL(str(path)) for path in paths if path.is_file()), None)
-    except (ImportError, OSError):
-        return None
+        level, path = libraries.usable().popitem()
+        return libraries.load(path), level
+    except libraries.NoLibraryError as error:
+        return None, str(error)
 
 
 def loaded() -> bool:
-    """Whether the library was compiled at installation, and loads."""
-    return _library() is not None
+    """Whether the library was compiled, and loads."""
+    return _best()[0] is not None
+
+
+def status() -> str:
+    """A few words for people."""
+    library, words = _best()
+    return f"loaded ({words})" if library else f"absent, as {words}"
+
+
+def say_if_absent() -> None:
+    """Warn that the array API definitions will run on the CPU."""
+    library, reason = _best()
+    if library is None:
+        warn(f"running several times slower without the C++ kernels, as {reason}")
 
 
 def takes(array: Array) -> bool:
@@ -46,7 +59,7 @@ def fitted(array: HostArray, like: HostArray, shape: tuple[int, ...]) -> HostArr
 def call(kernel: str, *arguments: HostArray | int | float) -> None:
     """Run a kernel in the precision of its first argument. Outputs must be C-contiguous."""
     held = [np.ascontiguousarray(value) if isinstance(value, np.ndarray) else value for value in arguments]
-    function = getattr(_library(), f"{kernel}_{_BY_CODE[np.asarray(held[0]).dtype.char.lower()]}")
+    function = getattr(_best()[0], f"{kernel}_{_BY_CODE[np.asarray(held[0]).dtype.char.lower()]}")
     function(*map(_as_c, held))
 
 

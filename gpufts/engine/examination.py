@@ -30,8 +30,7 @@ def findings() -> Iterator[str]:
         each.name.lower().replace("_", "-"): each.version for each in metadata.distributions() if each.name
     }
     yield ", ".join(f"{name} {installed[name]}" for name in _PACKAGES if name in installed)
-    missing = "not built, so slower versions run; install a C++ compiler, then gpufts again"
-    yield f"C++ kernels: {'loaded' if native.loaded() else missing}"
+    yield f"C++ kernels: {native.status()}"
     working = []
     for name in ("numpy", "cupy", "torch"):
         try:

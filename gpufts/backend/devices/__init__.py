@@ -7,6 +7,7 @@ from importlib.util import find_spec
 import numpy as np
 from array_api_compat import is_cupy_array, is_torch_array
 
+from gpufts.backend import native
 from gpufts.backend.devices import selfcheck
 from gpufts.backend.devices.host import Backend, InPlace
 from gpufts.model.arrays import Array
@@ -33,7 +34,7 @@ def choose(name: str, like: Array = None) -> Backend:
     if name == "cupy":
         return _cupy(like)
     if name == "numpy":
-        return Backend()
+        return _cpu()
     if not (like is None or isinstance(like, np.ndarray | LazyArray) or is_cupy_array(like)):
         return InPlace(like)
     if is_cupy_array(like) or may_have_gpu():
@@ -41,6 +42,11 @@ def choose(name: str, like: Array = None) -> Backend:
             return _cupy(like)
         except BackendError as error:
             warn(f"running on the CPU: {error}")
+    return _cpu()
+
+
+def _cpu() -> Backend:
+    native.say_if_absent()
     return Backend()
 
 

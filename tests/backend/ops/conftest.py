@@ -1,9 +1,12 @@
 """What holds each kernel to its array API definition."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from gpufts.backend import native
+from gpufts.backend import libraries, native
 
 
 @pytest.fixture(params=[np.float32, np.float64])
@@ -12,11 +15,18 @@ def normal(request):
     return lambda *shape: rng.normal(size=shape).astype(request.param)
 
 
-@pytest.fixture
-def agree(monkeypatch):
+def builds():
+    """Each that this processor runs, or else those that GPUFTS_TEST_LIBRARIES lists, which other compilers made."""
+    if listed := os.environ.get("GPUFTS_TEST_LIBRARIES"):
+        return [Path(name) for name in listed.split(os.pathsep)]
+    return list(libraries.usable().values()) if native.loaded() else []
+
+
+@pytest.fixture(params=builds(), ids=lambda path: path.name.partition(".")[0])
+def agree(monkeypatch, request):
     """Runs a function with the library and without it. They may differ by that many roundings of the peak."""
-    if not native.loaded():
-        pytest.skip("the C++ library is not built")
+    library = libraries.load(request.param)
+    monkeypatch.setattr(native, "_best", lambda: (library, ""))
 
     def compare(function, *arguments, roundings=30, **options):
         calls, call = [], native.call

@@ -1,0 +1,12 @@
+// Every CPU kernel, as one unit. setup.py compiles it once for each instruction set.
+#include "branches.cpp"
+#include "bursts.cpp"
+#include "detrend.cpp"
+#include "deviations.cpp"
+#include "fft.cpp"
+#include "glitches.cpp"
+#include "median.cpp"
+#include "phasors.cpp"
+#include "processor.cpp"
+#include "resample.cpp"
+#include "segments.cpp"
