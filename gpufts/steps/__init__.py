@@ -8,9 +8,9 @@ Each function hides the package of the same name, so import from those with `fro
 
 from typing import Any, TypeVar
 
-from array_api_compat import is_cupy_array
+from array_api_compat import is_cupy_array, is_numpy_array
 
-from gpufts.backend import devices
+from gpufts.backend import devices, native
 from gpufts.model.arrays import array_namespace
 from gpufts.model.channels import as_image, flat, floating, map_arrays
 from gpufts.model.errors import InputError, about
@@ -168,6 +168,8 @@ def _run(
         raise InputError(f"the {name} step needs a grid of OPD, so run the opd step first")
     if is_cupy_array(product.data):
         devices.choose("cupy", product.data)  # runs the device's self-check on first use
+    elif is_numpy_array(product.data):
+        native.say_if_absent()
     with about(product.source):
         plan = Plan(flat(product), Recipe(recipe).updated({name: options}), instrument, [name], **extras)
         result = pipeline.run(name, floating(alive(plan.whole)), plan)

@@ -18,8 +18,7 @@ sys.path[:0] = sys.argv[1:]
 import numpy as np, gpufts
 from gpufts.backend import cuda, native
 x = np.arange(-200.0, 200)
-for _ in range(2):
-    gpufts.reduce(gpufts.Interferograms.from_array(np.sinc(x / 9) * np.cos(x), step=1), backend="numpy")
+gpufts.reduce(gpufts.Interferograms.from_array(np.sinc(x / 9) * np.cos(x), step=1), backend="numpy")
 print(native.status(), "__global__" in cuda.source("median.cu"))
 """
 
