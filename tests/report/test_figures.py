@@ -6,7 +6,7 @@ import pytest
 import gpufts
 from gpufts.engine.reporting import write_report
 from gpufts.model.arrays.lazy import LazyArray
-from gpufts.model.options import Quality
+from gpufts.model.options.quality import Quality
 from gpufts.model.products import default_names
 from gpufts.model.quality import Check
 from gpufts.report.maps import band_maps
