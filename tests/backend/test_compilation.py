@@ -4,11 +4,10 @@ import os
 import re
 import shutil
 import subprocess
-from importlib import resources
 
 import pytest
 
-from gpufts.backend import cuda
+from gpufts.backend import cuda, libraries
 from tests.backend.ops.launching import declared
 from tests.optional import require
 
@@ -18,9 +17,7 @@ KERNELS = declared()
 ARCHITECTURES = ("sm_75", "sm_80", "sm_90", "sm_120")
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")  # added by CuPy to every kernel's own
 REGISTERS_OF_A_BLOCK = 65536
-SOURCES = {
-    file.name: file for file in resources.files("gpufts.kernels").iterdir() if file.name.endswith(".cu")
-}
+SOURCES = {file.name: file for file in sorted(libraries.folder().glob("*.cu"))}
 
 
 def compiled(source, architecture):

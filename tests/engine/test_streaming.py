@@ -260,10 +260,11 @@ def peak_of(function, *arguments, **options):
 def test_spectra_are_apodized_and_described_in_pieces(monkeypatch, form):
     monkeypatch.setattr(sizing, "CPU_TILE_SAMPLES", 2**13)
     monkeypatch.setattr(lazy_arrays, "PIECE_BYTES", 2**16)
-    flux, hann = np.ones((256, 1900), np.float32), {"apodization": {"function": "hann"}}
-    flux[:, 900] = np.arange(256)
+    # Enough to outweigh astropy's headers, of which 2 MB wait for the garbage collector whatever the file's size.
+    flux, hann = np.ones((512, 1900), np.float32), {"apodization": {"function": "hann"}}
+    flux[:, 900] = np.arange(512)
     spectra = gpufts.Spectra(
-        channels=tuple(map(str, range(256))),
+        channels=tuple(map(str, range(512))),
         wavenumber=np.arange(1900.0),
         flux=flux,
         error=np.full_like(flux, np.nan),

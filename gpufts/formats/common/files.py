@@ -91,7 +91,10 @@ def check_destination(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         if "\0" in os.fspath(path):
             raise OutputError("is not a possible file name; choose another")
         target = Path(os.path.realpath(path))
-        if (exists := target.exists()) and not target.is_file():
+        exists = False
+        with suppress(FileNotFoundError, NotADirectoryError):  # `exists` would hide a name that is too long
+            exists = bool(target.stat())
+        if exists and not target.is_file():
             raise OutputError(f"is {'a folder' if target.is_dir() else 'a pipe or a device'}; name a file")
         if not target.parent.is_dir():
             raise OutputError(f"the folder {target.parent} does not exist; create it first")

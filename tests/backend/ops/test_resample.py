@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.interpolate import lagrange
+from numpy.polynomial import Polynomial
 
 from gpufts.backend import cuda, native
 from gpufts.backend.ops.resample import KERNEL, definition, resample
@@ -15,7 +15,7 @@ def obvious(signal, clock, placement, table, outputs):
         origin, stride, shift = placement[channel]
         place = origin + j * stride
         knot = int(np.clip(place, 1, clock.shape[1] - 3))
-        time = lagrange([-1, 0, 1, 2], clock[scan, knot - 1 : knot + 3])(place - knot) - shift
+        time = Polynomial.fit([-1, 0, 1, 2], clock[scan, knot - 1 : knot + 3], 3)(place - knot) - shift
         sample, fraction = divmod(np.clip(time, 0, signal.shape[1] - 1), 1)
         row, blend = divmod(fraction * phases, 1)
         weights = (1 - blend) * table[channel, int(row)] + blend * table[channel, int(row) + 1]
