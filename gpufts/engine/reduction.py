@@ -37,17 +37,20 @@ def reduce(
 ) -> Any:
     """Reduce a product or a file to `Spectra`. Several of them are more scans of one measurement.
 
-    recipe: a `Recipe`, a mapping or a path. It overrides the instrument's and a vendor's settings.
-    instrument: a preset's name, a TOML file or a mapping. The default is the one that the input names.
-    backend: "numpy", "cupy" or "torch". "auto" keeps other libraries' arrays where they are, and takes
-        NumPy's to a GPU if one works.
-    precision: "single" or "double".
-    threads: the default is one for each core. The result does not depend on it.
-    memory: bytes, or a size such as "500MB", for the tiles that are under way.
-    keep_scans: also give each scan's spectrum, as `scan_flux`.
-    until: stop after this step, and return its product.
+    Arrays come back in the input's library and on its device. The input is never modified. For a single scan,
+    the all-NaN `error` is a read-only view, so copy it before you write to it.
 
-    Arrays come back in the input's library and on its device. The input is never modified.
+    Args:
+        source: A product, a path, or a list of them. Spectra are only apodized.
+        recipe: A `Recipe`, a mapping or a path. It overrides the instrument's and a vendor's settings.
+        instrument: A preset's name, a TOML file or a mapping. The default is the one that the input names.
+        backend: "numpy", "cupy" or "torch". "auto" keeps other libraries' arrays where they are, and takes
+            NumPy's to a GPU if one works.
+        precision: "single" or "double". Axes are always double.
+        threads: The default is one for each core. The result does not depend on it.
+        memory: Bytes, or a size such as "500MB", for the work that is under way.
+        keep_scans: Also give each scan's spectrum, as `scan_flux`.
+        until: Stop after this step, and return its product. Reducing that product carries on.
     """
     runner = Runner.checked(backend, precision, threads, memory)
     return Reduction(runner, Recipe(recipe), instrument, keep_scans, until).of(source)

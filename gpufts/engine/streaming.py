@@ -32,7 +32,7 @@ def reduce_to_file(
     unit: str = "cm-1",
     **options: Any,
 ) -> np.recarray[Any, Any]:
-    """`reduce` and `write` in one, a tile at a time. It gives the table of quality checks.
+    """`reduce` and `write` in one, for data that are larger than memory. It gives the table of quality checks.
 
     The options are those of `reduce`, the `unit` of `write`, and `client`: a Dask client over whose workers a
     large file is spread. `memory` bounds the results too, and defaults to half of what is free.

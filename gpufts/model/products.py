@@ -101,7 +101,18 @@ class Records:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Product:
-    """What all products have."""
+    """What all products have.
+
+    Attributes:
+        channels: The names of the detectors or pixels.
+        channel_info: Columns with a value for each channel, such as `band_low`, `band_high` and `status`.
+        unit: That of the signal or the flux.
+        instrument: Its name.
+        metadata: What the source knew, and under `warnings` what its reader warned of.
+        recipe: A vendor's settings, or those that made the product.
+        steps: The names of those that ran.
+        version: That of the gpufts that ran them.
+    """
 
     # The fields whose first axis is the channel. The first of them is the data itself.
     PER_CHANNEL: ClassVar[tuple[str, ...]]
@@ -132,7 +143,7 @@ class Product:
 
     @property
     def quality(self) -> np.recarray[Any, Any]:
-        """The quality checks: a table of `metric`, `channel`, `scan`, `value`, `limit` and `passed`."""
+        """The quality checks, as a table of `metric`, `channel`, `scan`, `value`, `limit` and `passed`."""
         return quality_table(self.checks, self.channels)
 
     def to_xarray(self) -> Any:
@@ -158,7 +169,15 @@ class Product:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Observation(Product):
-    """Detector timelines, and the mirror's timeline on the same clock."""
+    """Detector timelines, and the mirror's timeline on the same clock.
+
+    Attributes:
+        signal: (channel, sample).
+        time: (sample), in s.
+        mechanism: The mirror's timeline, a `Mechanism`.
+        housekeeping: A `Housekeeping`, or None.
+        flags: None, or bits like `signal`: 1 missing, 2 glitch, 4 clipped, 8 replaced.
+    """
 
     PER_CHANNEL = ("signal", "flags")
     AXES = ("sample",)
@@ -222,7 +241,18 @@ class Observation(Product):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Interferograms(Product):
-    """Scans on one evenly spaced, ascending grid of OPD."""
+    """Scans on one evenly spaced, ascending grid of OPD.
+
+    Attributes:
+        signal: (channel, scan, sample).
+        step: The OPD between samples, in cm.
+        records: The (channel, scan) arrays `zpd`, `direction`, `weight`, `first`, `last` and `shift`. A scan's
+            measured ZPD, in the samples of the input, is `zpd + shift`.
+        imaginary: None, or the imaginary part of complex scans.
+        error: None, or each sample's standard deviation.
+        flags: None, or bits as in `Observation`.
+        phase: None, or (channel, scan, bin): radians about ZPD, from 0 to the Nyquist limit.
+    """
 
     PER_CHANNEL = ("signal", "imaginary", "records", "error", "flags", "phase")
     AXES = ("scan", "sample")
@@ -294,7 +324,19 @@ class Interferograms(Product):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Spectra(Product):
-    """Spectra on one ascending axis. Flux is NaN where a channel has no data, and error where it is unknown."""
+    """Spectra on one ascending axis. Flux is NaN where a channel has no data, and error where it is unknown.
+
+    Attributes:
+        wavenumber: (bin), in cm⁻¹.
+        flux: (channel, bin), the mean over scans.
+        error: Its standard error.
+        imaginary: None, or the imaginary part, with `imaginary_error` where that is known.
+        scan_flux: (channel, scan, bin), if `keep_scans` asked for it.
+        records: Those of the interferograms that were transformed.
+        flags: None, or bits as in `Observation`.
+        max_opd: The largest OPD, in cm.
+        apodization: The window's name. With `max_opd`, it fixes the line shape.
+    """
 
     PER_CHANNEL = ("flux", "error", "flags", "imaginary", "imaginary_error", "scan_flux", "records")
     AXES = ("bin",)

@@ -2,9 +2,10 @@
 
 A step takes the keys of its own recipe section as keywords: `baseline(interferograms, degree=2)`. It also
 takes a whole recipe, for the keys of other sections that it reads. Both stay with the product.
-
-Each function hides the package of the same name, so import from those with `from gpufts.steps.NAME import ...`.
+Steps work on the whole product at once, in the signal's own precision.
 """
+
+# Each function hides the package of the same name, so import from those with `from gpufts.steps.NAME import ...`.
 
 from typing import Any, TypeVar
 

@@ -37,17 +37,21 @@ def batch(
 ) -> list[Row]:
     """Reduce each measurement in some files and folders into the folder `output`, unless it is there already.
 
-    format: the outputs' suffix: "fits", "nc", "csv" or "jdx"; or "bin" or "opus", which name their own files.
-        The default is the instrument's `format`, or else "fits".
-    stack: the name, such as "all.csv", of one more file in `output`, with the spectra of all inputs as its channels.
-    overview: the name, such as "day.html", of a page in `output` that plots the whole batch.
-    threads: for each worker.
-    memory: for each machine, whose workers share it.
-    client: of a Dask cluster whose workers see the same files. Without one, this process does the work.
+    The other arguments are those of `reduce_to_file`. A bad input is a row, not an exception.
 
-    The other arguments are those of `reduce_to_file`. Returns the rows of `summary.csv`, each with `input`,
-    `outcome`, `message`, `failed_checks`, `seconds`, `output`, `outputs`, `time`, `measured` and `limits`.
-    A bad input is a row, not an exception.
+    Args:
+        format: The outputs' suffix: "fits", "nc", "csv" or "jdx"; or "bin" or "opus", which name their own files.
+            The default is the instrument's `format`, or else "fits".
+        stack: The name, such as "all.csv", of one more file in `output`, with every input's spectra as channels.
+        overview: The name, such as "day.html", of a page in `output` that plots the whole batch.
+        client: Of a Dask cluster whose workers see the same files. Without one, this process does the work.
+        threads: For each worker.
+        memory: For each machine, whose workers share it.
+
+    Returns:
+        The rows of `summary.csv`. Each has `input`, `outcome` ("done", "failed", "skipped" or "pending"), `message`,
+        `failed_checks`, `seconds`, the paths of its `outputs` and the first of them as `output`, the measurement's
+        start in UTC as `time`, the `measured` values by the summary's columns, and their `limits` by metric.
     """
     paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     if not all(isinstance(path, str | os.PathLike) for path in (*paths, output)):

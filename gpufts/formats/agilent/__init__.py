@@ -1,4 +1,9 @@
-"""Agilent focal-plane images and mosaics: interferograms with the vendor's settings, or stored spectra."""
+"""Agilent focal-plane images and mosaics: interferograms with the vendor's settings, or stored spectra.
+
+One tile's name stands for the whole mosaic, and fewer tiles than `MosaicExtentX` × `MosaicExtentY` give a warning.
+An unknown window becomes Blackman-Harris 4, with a warning. The ramp is linear, and the bins are those of the
+stored spectra.
+"""
 
 import math
 from contextlib import suppress

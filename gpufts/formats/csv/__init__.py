@@ -1,4 +1,9 @@
-"""Spectra and interferograms as CSV: one header row, the axis, then the channels."""
+"""Spectra and interferograms as CSV: one header row, the axis, then the channels.
+
+Scans are headed `NAME scan 0` and so on, each followed by its errors if it has any. A slice of a series is headed
+as in `t3 @ 1.25 s`. A name that could be taken for a formula, an axis or a unit gets an apostrophe, and control
+characters and `;` become `%XX`. Reading undoes both.
+"""
 
 import csv
 from dataclasses import replace

@@ -1,4 +1,21 @@
-"""Our own FITS files, which hold any product whole. docs/formats.md gives the layout."""
+"""Our own FITS files, which hold any product whole. docs/formats.md gives the layout.
+
+- `CHANNELS` is written last, so a file that is cut between two extensions is refused.
+- `OPDSTART` and `OPDSTEP` restore the exact grid, and count only while they agree with the image `OPD`.
+- `DISPAXIS` is 1 in spectra with a WCS, by which specutils recognises the file. `OBJECT`, `OBS_ID`, `OBSERVER` and
+  `TELESCOP` are written from the metadata, as is `SPECSYS` if it names a standard frame.
+- An `ERROR` of 65,536 values or more that is all NaN is compressed. It reads as a view that takes no memory, as
+  long as `NANCRC` is the CRC-32 of the stored data.
+- `BUNIT` and `TUNIT` are spelled as the standard asks, or are empty. Where that differs from the original,
+  `UNITTEXT` or `TUTXTn` keeps it.
+- The keys of `PROVENANCE` are optional, and unknown ones are ignored: `version`, `steps`, `recipe` (the stated
+  keys), `calibration` (the instrument file), `metadata` (where NaN and Infinity may occur), `columns` (the real
+  names of columns stored as `column_N`) and `checks` (for each run of `rows` rows in `QUALITY`: `metric`, `limit`,
+  `per_channel`, `per_scan` and `scans`).
+
+In a file without `PRODUCT`, an image's axis is the OPD if `CTYPE` says so, or if that is empty or LINEAR and the
+unit is a length. WAVN, FREQ and WAVE make it a spectrum.
+"""
 
 import io
 from collections.abc import Iterator

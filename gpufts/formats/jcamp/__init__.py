@@ -1,4 +1,13 @@
-"""Spectra as JCAMP-DX: a block for each channel. docs/formats.md gives the layout."""
+"""Spectra as JCAMP-DX: a block for each channel. docs/formats.md gives the layout.
+
+Even bins with no gaps are written as uncompressed `XYDATA=(X++(Y..Y))`, with a power of ten as `YFACTOR`.
+Wavelengths, uneven bins, NaN (as `?`) and values that span over 30 decades take `XYPOINTS=(XY..XY)`. `YUNITS`
+follows the metadata's `quantity`, and percentages become fractions. `LONGDATE` ends in +0000 if it is UTC. `#`,
+`$$` and whatever is not printable ASCII are written as `%XX`.
+
+Reading checks `NPOINTS` and the Y check values. A block with another axis or unit than the first is left out, with
+a warning. Interferograms come from `RADATA`, or from either table in a block whose type says so.
+"""
 
 import math
 import re

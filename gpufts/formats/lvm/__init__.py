@@ -1,4 +1,10 @@
-"""LabVIEW measurement files (.lvm) as tables, with their columns in the file's order."""
+"""LabVIEW measurement files (.lvm) as tables, with their columns in the file's order.
+
+Tabs or commas, either decimal mark, `X_Columns` of No, One or Multi, comments and special blocks are all read.
+LabVIEW rounds `Delta_X`, so the step comes from the X column, or else from the `X0` of later segments. If there is
+only `Delta_X`, and it may be off by more than 1e-4, a warning says how far. A pause between segments counts as lost
+rows or a break, but with two segments and no X column one within that rounding cannot be seen.
+"""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,12 @@
-"""Containers of named arrays: which is the signal, which its axis, and which way round it lies."""
+"""Containers of named arrays: which is the signal, which its axis, and which way round it lies.
+
+Scalars and text are ignored. Vectors of one length, or a matrix of up to 64 records, are read as a text table. More
+records, complex ones and those with errors need an even axis or a step.
+
+The samples lie along the dimension that fits the axis vector, or along the only one with 15 values or more. Failing
+that, they lie along the last in .npz and FITS if it is the longest, and along the first of a MATLAB matrix if it is
+the longest and `input.columns` is "scans". Anything else is refused.
+"""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,10 @@
-"""neaspec's near-field interferograms as text: the amplitude and the phase of each harmonic, along the mirror."""
+"""neaspec's near-field interferograms as text: the amplitude and the phase of each harmonic, along the mirror.
+
+The headings are Row, Column, Run and Depth, and an older layout has Channel too. `O2A` and `O2P` make the channel
+`O2`, or `O2 r0c5` in a map. A run that stops early is left out with a warning, and a lost row is an error. Without
+the column `M`, positions come from the header's centre and distance. The OPD is twice the position, over the
+header's Wavenumber Scaling.
+"""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,19 @@
-"""Our own netCDF-4 files, which hold any product whole. docs/formats.md gives the layout."""
+"""Our own netCDF-4 files, which hold any product whole. docs/formats.md gives the layout.
+
+Variables are uncompressed and contiguous. An `error` that is all NaN is an unwritten variable whose `_FillValue` is
+NaN. Text is stored as it is, unless some holds a NUL or a lone surrogate: then `escaped` is 1, as in FITS.
+
+In files from other programs:
+
+- Without `product`, the variables decide it. Without `channel`, channels are numbered from 1.
+- A table may be a group of its name. Any variable along `channel` is a column of the channels' table, and
+  `records_` may be left off. Dates (`seconds since ...`) become seconds since the date of `time`.
+- A value is NaN if it equals `_FillValue` or any entry of `missing_value`, or lies outside `valid_range`,
+  `valid_min` or `valid_max`. Limits are in stored numbers, but floats that limit packed integers are in unpacked
+  ones.
+- Without `_FillValue`, netCDF's default fill is NaN too. That leaves out bytes, `_Unsigned` integers, integers with
+  both limits, and integers in a file that gpufts wrote.
+"""
 
 import re
 from collections.abc import Iterator

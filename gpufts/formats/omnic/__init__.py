@@ -1,4 +1,14 @@
-"""Thermo OMNIC .spa files: their interferograms with the vendor's settings, or else their spectrum."""
+"""Thermo OMNIC .spa files: their interferograms with the vendor's settings, or else their spectrum.
+
+- The step is spacing / (2·laser), with the laser that is stored beside the interferogram, or else the header's. The
+  two differ on a Nicolet Summit, whose laser is a diode. A reference with another step is left out, with a warning.
+- The window is the last in the history, or else the header's code: 0 is Happ-Genzel and 5 is Norton-Beer strong.
+- Mertz's phase has a linear ramp, and comes from 128 samples on each side of ZPD under Blackman-Harris 3. With a
+  shorter side than that, it comes from 64 under (1 − u²)².
+- The bins follow from the header's laser and FFT length. The scale is 2 / gain times the FFT, and a missing gain is
+  the other channel's, or else 8, with a warning.
+- Zeros in no more than the last tenth of a spectrum may have been blanked, so they only give a warning.
+"""
 
 import struct
 from contextlib import suppress

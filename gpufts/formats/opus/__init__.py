@@ -1,4 +1,10 @@
-"""Bruker OPUS files: their interferograms with the vendor's settings, or else their spectra."""
+"""Bruker OPUS files: their interferograms with the vendor's settings, or else their spectra.
+
+The second detector's ZPDs are P2L and P2K. With GFW = 0 a block is one backward scan, unless its second half has a
+burst at PRL. A block that is longer than NPT is cut to it, and of two versions of a block the newer is read. Any
+sample spacing (SSP) is read, since HFL allows for it. `channel_info` has CSF as `csf`, the amplifier's `gain`, and
+the stated ZPDs as `peak_forward` and `peak_backward`.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,16 @@
-"""Rapid-scan and time-resolved files of OPUS and OMNIC, with a channel for each slice in time."""
+"""Rapid-scan and time-resolved files of OPUS and OMNIC, with a channel for each slice in time.
+
+OPUS gives its interferograms, or else its single channels, or else its newest result, unless `input.stored` names
+another. A second detector is left out, with a warning. A slice's time is its end (ERT) in s, or its start (SRT) if
+the ends are not set. It has its own PKL and PRL, unless its burst is under a quarter of the usual one. One bright
+slice serves the check `vendor_agreement`.
+
+OMNIC gives the series that was last saved. Its clock counts hundredths of a second, so the header's even steps are
+used where they agree with it to one count.
+
+Without usable times, the slices are only numbered, with a warning. A slice that is not numbers gives NaN, and one
+that peaks far from its ZPD is named in a warning.
+"""
 
 from typing import BinaryIO
 

@@ -1,4 +1,17 @@
-"""Plain numeric text: interferograms, recordings with laser fringes or a mirror's position, and spectra."""
+"""Plain numeric text: interferograms, recordings with laser fringes or a mirror's position, and spectra.
+
+`T` and `Pos` head signals if their values swing as a time or a position cannot. A file of one row is one
+interferogram. Empty cells at a column's ends shorten its record. Errors may be in %, and a heading such as `sd`
+alone refers to the column before it.
+
+`input.step` overrules an axis, and an uneven axis whose step is within 10% of it is resampled to it. Predicted rows
+are within 2e-3 of the burst, up to 0.8 of the Nyquist limit.
+
+With no axis, the counter is a column headed so, or a first column in which nine steps of ten are the same. Without
+one, a row of empty cells is a missing sample. So is an empty line in a file of one column, unless such lines come
+at regular intervals. A recording with fringes is mended in the same way, but is never split into scans, since the
+fringes show the sweeps.
+"""
 
 import os
 from dataclasses import replace
