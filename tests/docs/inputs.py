@@ -9,6 +9,7 @@ import numpy as np
 
 import gpufts
 from gpufts.simulate import simulate
+from tests import near_field
 
 # Files of the `data` fixture. The first of each entry gets the name, and the others its stem.
 REAL = {
@@ -22,6 +23,8 @@ REAL = {
     "run.srs": ["omnic/TGAIR.srs"],
     "sample.spa": ["omnic/spectre.SPA"],
 }
+# Folders of them, by a pattern.
+REAL_FOLDERS = {"041222.1/scan": "solar/tccon/slices/*", "240514": "opus/em27-two-channel.0975"}
 
 _OPD = np.arange(-128, 384) * 25e-4  # cm
 _LASER = 632.8e-7  # cm
@@ -65,6 +68,10 @@ def _recording(path, columns):
     _table(path, *(both[column] for column in columns))
 
 
+def _near_field(path):
+    path.write_text(near_field.text(near_field.runs()), encoding="utf-8")
+
+
 def _folder(path):
     path.mkdir()
     for name in ("first.fits", "second.fits"):
@@ -82,8 +89,10 @@ MADE = {
     "cube.fits": _cube,
     "delay.csv": lambda path: _table(path, _OPD * 10, _burst(_OPD), header="Delay (mm),Signal (V)"),
     "faint.fits": _timelines,
+    "gold.txt": _near_field,
     "hot.fits": partial(_load, kelvin=350),
     "measurements": _folder,
+    "near-field.txt": _near_field,
     "observation.fits": _timelines,
     "raw.csv": partial(_recording, columns=[0, 1]),
     "scan.txt": lambda path: _table(path, _burst(_OPD)),
@@ -96,8 +105,12 @@ MADE = {
 def provide(example, data):
     """Put the inputs that an example names into the current folder. `data()` gives the folder of real files."""
     for name in re.findall(r"[\w./-]+", re.sub(r" -o \S+|#.*", "", example)):
-        if Path(name).name != name or Path(name).exists():
+        if Path(name).exists():
             continue
+        if name in REAL_FOLDERS:
+            Path(name).mkdir(parents=True)
+            for source in data().glob(REAL_FOLDERS[name]):
+                shutil.copyfile(source, Path(name, source.name))
         if name in MADE:
             MADE[name](Path(name))
         for number, source in enumerate(REAL.get(name, ())):

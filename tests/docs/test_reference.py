@@ -1,58 +1,52 @@
 """The manual names all that is public, and its links lead somewhere."""
 
 import re
+import runpy
 
 import pytest
-import typer
 
 import gpufts
-from gpufts.cli.app import app
-from tests.docs import recipe_page
-from tests.docs.pages import MANUAL, ROOT, prose, text_of
-
-COMMANDS = typer.main.get_command(app).commands
+from gpufts.model.options.schema import keys
+from gpufts.model.recipe import SECTIONS
+from tests.docs.pages import DOCS, MANUAL, ROOT, prose, text_of
 
 
-def section(page, heading):
-    return text_of(ROOT / "docs" / page).split(f"\n## {heading}\n")[1].split("\n## ")[0]
+def test_the_generated_pages_are_current():
+    for path, text in runpy.run_path(str(DOCS / "generate.py"))["pages"]().items():
+        assert text_of(path) == text, "run: python docs/generate.py"
 
 
-def test_the_recipe_page_is_current():
-    assert text_of(recipe_page.PATH) == recipe_page.page(), "run: python -m tests.docs.recipe_page"
+def test_the_python_reference_has_every_public_name():
+    listed = re.findall(
+        r"^\.\. auto\w+:: gpufts\.(\w+)(?:\(\))?$", text_of(DOCS / "reference/python.md"), re.MULTILINE
+    )
+    assert sorted(listed) == sorted(gpufts.__all__)
 
 
-def test_the_top_level_names_are_documented():
-    named = re.findall(r"`(?:gpufts\.)?(\w+)[`(]", prose(ROOT / "docs" / "python.md"))
-    assert set(gpufts.__all__) <= set(named)
-
-
-@pytest.mark.parametrize(
-    ("module", "heading"), [("steps", "Steps"), ("analysis", "Analysis"), ("errors", "Errors and warnings")]
-)
-def test_a_module_holds_just_what_its_table_lists(module, heading):
-    first_cells = re.findall(r"^\|(.*?)\|", section("python.md", heading), re.MULTILINE)
-    assert sorted(re.findall(r"`(\w+)[`(]", "".join(first_cells))) == sorted(getattr(gpufts, module).__all__)
-
-
-def test_every_command_is_listed():
-    listed = re.findall(r"^\| `gpufts (\w+)", text_of(ROOT / "docs" / "commands.md"), re.MULTILINE)
-    assert sorted(listed) == sorted(COMMANDS)
-
-
-def test_every_option_is_documented():
-    named = set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", "".join(map(text_of, MANUAL))))
-    options = [each.opts for command in COMMANDS.values() for each in command.params]
-    assert [names for names in options if names[0].startswith("-") and named.isdisjoint(names)] == []
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.stem)
+def test_the_recipe_keys_that_a_page_names_exist(page):
+    named = re.findall(rf"`({'|'.join(SECTIONS)})\.(\w+)(?:`| = )", prose(page))
+    assert [(section, key) for section, key in named if key not in keys(SECTIONS[section])] == []
 
 
 def test_the_readme_lists_every_page():
-    listed = re.findall(r"\| \[.*?\]\((docs/.*?)\) \|", text_of(MANUAL[0]))
-    assert sorted(ROOT / path for path in listed) == MANUAL[1:]
+    table = "".join(re.findall(r"^\|.*", text_of(MANUAL[0]), re.MULTILINE))
+    listed = [ROOT / path for path in re.findall(r"\]\((docs/.*?)\)", table)]
+    assert sorted([*listed, DOCS / "index.md"]) == MANUAL[1:]
 
 
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_files_that_the_manual_names_exist():
+    named = {
+        path
+        for page in MANUAL
+        for path in re.findall(r"(?<=[` ])(?:tests|benchmarks)/[\w/.]*\w", text_of(page))
+    }
+    assert [path for path in named if not (ROOT / path).exists()] == []
 
 
 def test_links_lead_somewhere():
