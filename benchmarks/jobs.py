@@ -31,6 +31,10 @@ ARCHIVE_RECIPE = {
     "transform": {"max_opd": 12.0, "pad_to": 50.0},
 }
 CUBE_RECIPE = {"input": {"step": 1.0}, "transform": {"pad_to": 1024}}
+EM27_RECIPE = {
+    "brightness": {"min_level": 0.01},  # the file's level is 0.033
+    "site": {"name": "munich", "latitude": 48.151, "longitude": 11.569, "altitude": 0.539},
+}
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,22 @@ def folder_floor(source, output):
         write_bins(halves[: halves.size // 4 * 4].reshape(4, -1), 32_768, 4_933, output / path.name)
 
 
+def make_em27(folder, count):
+    """Each copy has its own minute, as the outputs are named by their time."""
+    content = (DATA / "opus/em27-two-channel.0975").read_bytes()
+    for minute in range(count):
+        (folder / f"{minute}.0975").write_bytes(content.replace(b"08:48:37", b"08:%02d:37" % minute))
+
+
+def em27_floor(source, output):
+    from brukeropus import read_opus
+
+    for path in source.iterdir():
+        file = read_opus(path)
+        scans = np.concatenate([file.igsm.y, file.igsm_2ch.y]).reshape(4, -1)
+        write_bins(scans, 131_072, 36_721, output / path.name)
+
+
 def make_archive(folder, count):
     gpufts.write(workloads.spire(scans=20).product, first := folder / "first.fits")
     copies(first, folder, count - 1)
@@ -103,6 +123,13 @@ JOBS = {
         partial(copies, DATA / "opus/double-sided-mertz.0"),
         folder_floor,
         {suffix: partial(batch, format=suffix) for suffix in ("fits", "nc", "jdx", "csv")},
+    ),
+    "em27": Job(
+        "file",
+        (10, 50),
+        make_em27,
+        em27_floor,
+        {"bin": partial(batch, recipe=EM27_RECIPE, instrument="coccon")},
     ),
     "archive": Job(
         "observation", (1, 4), make_archive, archive_floor, {"fits": partial(batch, recipe=ARCHIVE_RECIPE)}

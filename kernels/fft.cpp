@@ -253,6 +253,43 @@ BODY void convolve(const Real* signal, const Real* function, Real* out, Index ro
     }
 }
 
+// Each row through its own filter of `overlap` + 1 taps, with a block of the row in each lane. `responses` have the
+// last tap as their origin, so a block's first `hop` samples are whole. `work` is twice the usual.
+template <typename Real>
+BODY void filter(const Real* signal, const Real* responses, Real* out, Index rows, Index samples, Index overlap,
+                 Index mirrored, FFT_PLAN(Real)) {
+    const Index half = length / 2, hop = length - overlap, span = LANES * hop;
+    Point<Real>*blocks = aligned(work), *product = blocks + half + 1;
+    Vector<Real>*period = &blocks->re, v[LANES];
+    std::vector<Real> edge(span + overlap + LANES);
+    for (Index r = 0; r < rows; ++r) {
+        const Real *row = signal + r * samples, *response = responses + 2 * r * (half + 1);
+        for (Index first = 0; first < samples; first += span) {
+            const Index start = first - overlap / 2, size = Index(edge.size());
+            const bool is_inner = start >= 0 && start + size <= samples;
+            if (!is_inner) {
+                const Index low = std::max<Index>(-start, 0), high = std::min(samples - start, size);
+                std::fill(edge.begin(), edge.end(), Real(0));
+                std::copy(row + start + low, row + start + high, edge.begin() + low);
+                for (Index k = 1; mirrored && k <= overlap / 2; ++k) {
+                    if (k <= low) edge[low - k] = row[k];
+                    if (high - 1 + k < size) edge[high - 1 + k] = row[samples - 1 - k];
+                }
+            }
+            const Real* from = is_inner ? row + start : edge.data();
+            for (Index place = 0; place < length; place += LANES) {
+                gather(v, from + place, hop, LANES, LANES);
+                for (int i = 0; i < LANES; ++i) period[place + i] = v[i];
+            }
+            in_place(blocks, length, turns);
+            for (Index k = 0; k <= half; ++k) product[k] = bin(blocks, k, half, turns, order).times(response + 2 * k);
+            Real* to = out + r * samples + first;
+            invert(product, first + span <= samples ? to : edge.data(), LANES, hop, length, turns, order);
+            if (first + span > samples) std::copy_n(edge.data(), samples - first, to);
+        }
+    }
+}
+
 // exp(-2πi × lane × k / (8 × length)) for k below 8, which lie between the plan's turns.
 template <typename Real>
 BODY void fine_turns(Point<Real> (&fine)[LANES], Index length) {
@@ -275,6 +312,8 @@ BODY void last_pass(Real* __restrict runs, Index first, Index count, FFT_PLAN(Re
     for (Index k = 0; k < count; k += LANES) {
         Vector<Real> re[LANES], im[LANES];
         for (int i = 0; i < LANES; ++i) {
+            const Index later = std::min(first + k + i + 2 * LANES, length / 2 - 1);  // bins lie far apart
+            PREFETCH(points + order[later]), PREFETCH(points + order[length / 2 - later]);
             const auto value = bin(points, std::min(first + k + i, length / 2), length / 2, turns, order);
             re[i] = value.re, im[i] = value.im;
         }
@@ -327,6 +366,13 @@ struct Copier {
     BODY void operator()(Index bin, Index count, const Real* z) const { std::copy_n(z, 2 * count, out + 2 * (bin - start)); }
 };
 
+template <typename Real>
+struct RealCopier : Copier<Real> {
+    BODY void operator()(Index bin, Index count, const Real* z) const {
+        for (Index k = 0; k < count; ++k) this->out[bin - this->start + k] = z[2 * k];
+    }
+};
+
 }  // namespace
 
 #define FFTS(Real)                                                                                                  \
@@ -342,6 +388,12 @@ struct Copier {
             lone_rfft(signal + row * samples, samples, before, start, stop,                                         \
                       Copier<Real>{out + 2 * row * (stop - start), start}, length, turns, order, work);             \
     }                                                                                                               \
+    KERNEL lone_cosines_##Real(const Real* signal, Real* out, Index rows, Index samples, Index start, Index stop,   \
+                               FFT_PLAN(Real)) {                                                                    \
+        for (Index row = 0; row < rows; ++row)                                                                      \
+            lone_rfft(signal + row * samples, samples, 0, start, stop,                                              \
+                      RealCopier<Real>{{out + row * (stop - start), start}}, length, turns, order, work);           \
+    }                                                                                                               \
     KERNEL RFFT_SIGNATURE(Real) { forward(signal, out, rows, samples, before, start, stop, length, turns, order, work); } \
     KERNEL irfft_##Real(const Real* spectrum, Real* out, Index rows, Index samples, FFT_PLAN(Real)) {               \
         backward(spectrum, out, rows, samples, length, turns, order, work);                                         \
@@ -353,6 +405,10 @@ struct Copier {
     KERNEL convolve_##Real(const Real* signal, const Real* function, Real* out, Index rows, Index samples,          \
                            Index size, Index before, FFT_PLAN(Real)) {                                              \
         convolve(signal, function, out, rows, samples, size, before, length, turns, order, work);                   \
+    }                                                                                                               \
+    KERNEL filter_##Real(const Real* signal, const Real* responses, Real* out, Index rows, Index samples,           \
+                         Index overlap, Index mirrored, FFT_PLAN(Real)) {                                           \
+        filter(signal, responses, out, rows, samples, overlap, mirrored, length, turns, order, work);               \
     }
 
 IN_BOTH_PRECISIONS(FFTS)

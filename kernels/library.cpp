@@ -6,6 +6,7 @@
 #include "fft.cpp"
 #include "glitches.cpp"
 #include "median.cpp"
+#include "moments.cpp"
 #include "phasors.cpp"
 #include "processor.cpp"
 #include "resample.cpp"

@@ -149,49 +149,58 @@ BODY void real_spectra(const Segments<Real>& all, const Real* phases, const Inde
     }
 }
 
-// Removes a lone record's phase from a run of its bins. Tables of their places would outweigh the record.
+// Where the bins of a run lie among a phase's points, from its first bin. A table of all would outweigh a record.
+template <typename Real>
+struct Strides {
+    using Whole = typename Interpolator<Real>::Whole;
+    Index span, whole;            // the periods of the points and of the bins
+    Whole steps[RUN], rests[RUN];  // k × span / whole, and its remainder
+
+    BODY Strides(Index span, Index whole) : span(span), whole(whole) {
+        for (Index k = 0; k < RUN; ++k) steps[k] = Whole(k * span / whole), rests[k] = Whole(k * span % whole);
+    }
+};
+
+// Removes a lone record's phase from a run of its bins.
 template <typename Real>
 struct Dephaser {
+    using Whole = typename Strides<Real>::Whole;
+    const Strides<Real>& strides;
     const Real* measured;
     Real* out;
     Index points, start;
-    double span, whole;  // the periods of the points and of the bins
     Real period, sense, slope;
 
     BODY void operator()(Index bin, Index count, const Real* __restrict z) const {
-        Real phase[RUN];
-        const bool is_dense = LANES * span > whole;
-        if (is_dense) {
-            const double per_whole = 1 / whole, first = double(bin);
-            const Real per_period = 1 / period;
-            const int last = int(points) - 2;
+        const Whole whole = Whole(strides.whole), step = Whole(bin * strides.span / whole);
+        const Whole rest = Whole(bin * strides.span % whole), last = Whole(points - 2);
+        const Real per_whole = Real(1) / whole, per_period = 1 / period;
+        Whole below[RUN];
+        Real distance[RUN], lower[RUN], upper[RUN];
 #pragma omp simd
-            for (int k = 0; k < int(count); ++k) {
-                const double scaled = (first + k) * span, place = scaled / whole;
-                const int nearest = int((place + 0x1.8p52) - 0x1.8p52), below = int(place) < last ? int(place) : last;
-                const Real change = measured[below + 1] - measured[below];
-                const Real step = change - period * rounded(change * per_period);
-                phase[k] = measured[nearest] + Real((scaled - nearest * whole) * per_whole) * step;
-            }
+        for (int k = 0; k < int(count); ++k) {
+            const Whole sum = rest + strides.rests[k], carry = sum >= whole;
+            const Whole point = step + strides.steps[k] + carry, left = carry ? sum - whole : sum;
+            // A bin halfway goes to the even point, as in the definition. From the upper one, a distance is negative.
+            const bool is_up = 2 * left + (point & 1) > whole;
+            below[k] = smaller(point, last), distance[k] = Real(is_up ? left - whole : left) * per_whole;
         }
-        // Otherwise each stretch lies in one half of a step between points.
-        for (int k = 0, end; !is_dense && k < int(count); k = end) {
-            const double place = (bin + k) * span / whole;
-            const Index halves = Index(2 * place), nearest = Index(rounded(place));
-            const Index below = std::min(halves / 2, points - 2);
-            const Real change = measured[below + 1] - measured[below], value = measured[nearest];
-            const Real step = change - period * rounded(change * (1 / period));
-            // A bin on a border goes by itself, to be rounded as in the definition.
-            const double border = halves == 2 * place ? 0 : (halves + 1) * whole / (2 * span);
-            end = int(clamp<double>(border - bin, k + 1, count));
-            const double origin = bin * span - nearest * whole, per_whole = 1 / whole;
-            for (int i = k; i < end; ++i) phase[i] = value + Real((origin + i * span) * per_whole) * step;
+        int done = 0;
+        for (; done + LANES <= count; done += LANES) {
+            const Whole base = below[done];
+            if (below[done + LANES - 1] - base >= 2 * LANES || base + 2 * LANES >= points) break;
+            store(lower + done, picked(measured, below + done, base));
+            store(upper + done, picked(measured + 1, below + done, base));
         }
+        for (int k = done; k < count; ++k) lower[k] = measured[below[k]], upper[k] = measured[below[k] + 1];
+        if (2 * (bin + count - 1) == whole) lower[count - 1] = upper[count - 1];  // the last bin is the last point
         Real* __restrict to = out + (bin - start);
 #pragma omp simd
         for (int k = 0; k < int(count); ++k) {
+            const Real change = upper[k] - lower[k], nearest = distance[k] < 0 ? upper[k] : lower[k];
+            const Real phase = nearest + distance[k] * (change - period * rounded(change * per_period));
             Real sine, cosine;
-            sine_and_cosine(sense * phase[k] - slope * Real(int(bin) + k), sine, cosine);
+            sine_and_cosine(sense * phase - slope * Real(int(bin) + k), sine, cosine);
             to[k] = z[2 * k] * cosine + z[2 * k + 1] * sine;
         }
     }
@@ -202,11 +211,11 @@ BODY void lone_real_spectra(const Segments<Real>& all, const Real* phases, Real*
                             Index stop, Real period, FFT_PLAN(Real)) {
     const Index size = all.before + all.after + 1, whole = LANES * length;
     std::vector<Real> weighted(size);
+    const Strides<Real> strides(2 * (points - 1), whole);
     for (Index row = 0; row < all.rows; ++row) {
         const Place& place = all.places[row];
-        const Dephaser<Real> dephaser{phases + row * points, out + row * (stop - start), points, start,
-                                      2.0 * (points - 1), double(whole), period, Real(place.sense),
-                                      Real(place.fraction * (2 * PI / whole))};
+        const Dephaser<Real> dephaser{strides, phases + row * points, out + row * (stop - start), points, start,
+                                      period, Real(place.sense), Real(place.fraction * (2 * PI / whole))};
         weigh(all, row, weighted.data());
         lone_rfft(weighted.data(), size, all.before, start, stop, dephaser, length, turns, order, work);
     }

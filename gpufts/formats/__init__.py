@@ -107,7 +107,7 @@ def named_files(product: Product, format: str) -> dict[str, bytes]:
     with about(product.source):
         if not isinstance(product, Spectra):
             raise OutputError(f"the format {format} takes only spectra; leave out --until")
-        return _named(format).package.files(loaded(product))
+        return _named(format).package.files(product)
 
 
 def check_named(format: str, recipe: RecipeLike, instrument: InstrumentLike | None) -> None:

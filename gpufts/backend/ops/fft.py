@@ -122,10 +122,7 @@ def cosine_spectrum(signal: Array, period: float, bins: range) -> Array:
     if native_fft.takes(signal, period):
         return native_fft.cosine_spectrum(signal, round(period), bins)
     if native_fft.takes_alone(signal, period):
-        out = np.empty((*signal.shape[:-1], len(bins)), signal.dtype)
-        for row in np.ndindex(signal.shape[:-1]):  # so that one complex row is held at a time
-            out[row] = native_fft.spectrum(signal[row], 0, round(period), bins).real
-        return out
+        return native_fft.lone_cosine_spectrum(signal, round(period), bins)
     if twin.takes_real(signal) and _is_worth_regridding(size := signal.shape[-1], period, bins):
         return twin.regridded(
             signal, _coarse_length(size), *tables(signal, _regridding, size, period, bins, signal.dtype)

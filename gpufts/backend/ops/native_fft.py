@@ -61,8 +61,7 @@ def _tables(length: int, dtype: np.dtype[Any]) -> tuple[HostArray, HostArray]:
 
 def spectrum(rows: HostArray, before: int, length: int, bins: range) -> HostArray:
     """`fft.spectrum`."""
-    if not 0 <= bins.start <= bins.stop <= length // 2 + 1:
-        raise ValueError(f"a transform of {length} points has no bins {bins}")
+    _check_bins(length, bins)
     out = np.empty((*rows.shape[:-1], len(bins)), np.result_type(rows, np.complex64))
     kernel, planned = ("lone_rfft", lone_plan) if takes_alone(rows, length) else ("rfft", plan)
     native.call(kernel, rows, out, *_sizes(rows), before, bins.start, bins.stop, *planned(length, rows.dtype))
@@ -86,6 +85,16 @@ def cosine_spectrum(rows: HostArray, length: int, bins: range) -> HostArray:
     return out
 
 
+def lone_cosine_spectrum(rows: HostArray, length: int, bins: range) -> HostArray:
+    """`fft.cosine_spectrum` of rows that go alone."""
+    _check_bins(length, bins)
+    out = np.empty((*rows.shape[:-1], len(bins)), rows.dtype)
+    native.call(
+        "lone_cosines", rows, out, *_sizes(rows), bins.start, bins.stop, *lone_plan(length, rows.dtype)
+    )
+    return out
+
+
 @lru_cache(maxsize=1)
 def _halfway_taps() -> HostArray:
     """One side of the filter that gives the value between two bins, to 1e-8."""
@@ -101,6 +110,22 @@ def convolved(rows: HostArray, function: HostArray, before: int, length: int) ->
     sizes = *_sizes(rows), function.shape[-1], before
     native.call("convolve", rows, function, out, *sizes, *plan(length, rows.dtype, 3))
     return out
+
+
+def filtered(rows: HostArray, taps: HostArray, length: int, mirrored: bool) -> HostArray:
+    """`filtering.filtered`, in blocks of that length."""
+    overlap, bins = taps.shape[-1] - 1, length // 2 + 1
+    responses = spectrum(taps.astype(rows.dtype, copy=False), overlap, length, range(bins))
+    responses, out = np.broadcast_to(responses, (*rows.shape[:-1], bins)), np.empty(rows.shape, rows.dtype)
+    native.call(
+        "filter", rows, responses, out, *_sizes(rows), overlap, int(mirrored), *plan(length, rows.dtype, 2)
+    )
+    return out
+
+
+def _check_bins(length: int, bins: range) -> None:
+    if not 0 <= bins.start <= bins.stop <= length // 2 + 1:
+        raise ValueError(f"a transform of {length} points has no bins {bins}")
 
 
 def _sizes(rows: HostArray) -> tuple[int, int]:

@@ -1,12 +1,16 @@
 """Which files make one measurement. Each format that spreads one over several files says so itself."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
-from gpufts.engine.batches.walking import Found, is_file
+from gpufts.engine.batches.walking import Found, head_of, is_file
 from gpufts.formats.registry import FORMATS
 from gpufts.model.instrument import Instrument
+
+_GZIP = rb"\x1f\x8b"
 
 
 @dataclass(frozen=True)
@@ -20,10 +24,12 @@ class Measurement:
 
 def group(files: Sequence[Found], instrument: Instrument | None) -> list[Measurement]:
     """The measurements that the files make up."""
-    left, found = {file.path: file for file in files}, []
+    left, found, head = {file.path: file for file in files}, [], cache(head_of)
     for known in (known for known in FORMATS if known.groups):
         sound = [path for path, file in left.items() if not (file.skipped or file.fault) and is_file(path)]
-        groups = list(known.package.measurements(sound, instrument))
+        # A package may be slow and large to import, so it is asked only if it may have a file here.
+        is_here = any(re.match(_GZIP + b"|" + (known.signature or b""), head(path)) for path in sound)
+        groups = list(known.package.measurements(sound, instrument)) if is_here else []
         found += [Measurement(left[each.main], each.siblings, each.timelines) for each in groups]
         taken = {path for each in groups for path in (each.main, *each.siblings, *each.timelines)}
         left = {path: file for path, file in left.items() if path not in taken or file.skipped or file.fault}

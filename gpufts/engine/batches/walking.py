@@ -151,14 +151,15 @@ def _why_not_data(path: Path, aside: Collection[str]) -> str:
         return "is a pipe or a device" if os.path.exists(path) else ""  # noqa: PTH110
     if aside and os.path.realpath(path) in aside:
         return "is read by the recipe"
-    if _NOT_DATA.fullmatch(path.name) and not _has_signature(path):
+    if _NOT_DATA.fullmatch(path.name) and not _SIGNATURES.match(head_of(path)):
         return _BY_NAME
     return ""
 
 
-def _has_signature(path: Path) -> bool:
+def head_of(path: Path) -> bytes:
+    """A file's first bytes, or none if it cannot be read."""
     try:
         with path.open("rb") as file:
-            return bool(_SIGNATURES.match(file.read(32)))
+            return file.read(32)
     except OSError:
-        return False
+        return b""

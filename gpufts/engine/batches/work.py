@@ -66,7 +66,7 @@ class Work:
         options = {**vars(self.task.settings), "threads": runner.threads, "memory": runner.memory}
         recipe, _, _ = (options.pop(name) for name in ("recipe", "unit", "report"))
         # Its format says how large arrays wait on the disk.
-        output = self.task.output.with_name(".gpufts-named.fits") if self.task.named else self.task.output
+        output = self.task.output.with_name(".gpufts-named.nc") if self.task.named else self.task.output
         with self._stage(shared=True):
             self.product = self.scratch.enter_context(
                 streaming.reduced(self.inputs, output, recipe, client=runner.client, **options)

@@ -72,7 +72,7 @@ class Job:
         """Each thread reads, works on and stores its own tiles, so one computes while another waits for the disk."""
 
         def work(start: int) -> int:
-            return self.store(start, self._start(self._read(start, size))())
+            return self.store(start, self._bring_back(self.tile(start, size))())
 
         if threads == 1 or len(starts) == 1:
             yield from map(work, starts)
@@ -89,7 +89,7 @@ class Job:
             tiles: Iterator[Product] = (self._read(start, size) for start in starts)
             if isinstance(self.plan.whole.data, LazyArray):
                 tiles = _one_behind(reader.submit(self._read, start, size).result for start in starts)
-            results = zip(starts, _one_behind(map(self._start, tiles)), strict=True)
+            results = zip(starts, _one_behind(map(self._bring_back, map(self._worked, tiles))), strict=True)
             if self.scratch is not None and isinstance(self._like, np.ndarray):
                 yield from _one_behind(writer.submit(self.store, *each).result for each in results)
             else:
@@ -113,9 +113,9 @@ class Job:
                 )
         return tile
 
-    def _start(self, given: Product) -> Callable[[], Product]:
-        """Start on a tile. The function that comes back gives its result, in the input's library."""
-        tile, like = self._worked(given), self._like
+    def _bring_back(self, tile: Product) -> Callable[[], Product]:
+        """Start to fetch a tile's result. The function that comes back gives it, in the input's library."""
+        like = self._like
         if self.backend.holds(like):
             return lambda: tile
         axis = [beside(tile.wavenumber, tile.flux)] if isinstance(tile, Spectra) else []

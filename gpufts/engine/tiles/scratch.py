@@ -18,6 +18,7 @@ from gpufts.model.arrays.lazy import LazyArray
 from gpufts.model.errors import OutputError
 
 _SHARE = 8  # of the budget: a result has several arrays, and the tiles need room too
+_LONG_CHANNEL = 2**22  # bytes. Such results would add half again to what the next tile needs
 _BLOCK = 2880  # bytes, of a FITS file
 
 
@@ -71,7 +72,7 @@ class ScratchFile:
     def room(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> ScratchArray | None:
         """For an array (channel, ...), unless it is small enough for memory."""
         channel_bytes = math.prod(shape[1:]) * dtype.itemsize
-        if (size := shape[0] * channel_bytes) < self._scratch.least:
+        if (size := shape[0] * channel_bytes) < self._scratch.least and channel_bytes < _LONG_CHANNEL:
             return None
         if not self._gaps:
             self._file = self._scratch.file()

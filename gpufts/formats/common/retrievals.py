@@ -12,6 +12,7 @@ from gpufts.model.times import DATE_OBS, start_of
 
 DETECTORS = ("sample", "sample2")
 SITE_KEYS = ("latitude", "longitude", "altitude")
+_PIECE = 2**16  # bins that are compared at once, as a 125HR's axis is as large as its spectra
 
 
 def detector_rows(spectra: Spectra) -> dict[str, int]:
@@ -45,7 +46,8 @@ def even_axis(spectra: Spectra) -> tuple[HostArray, float]:
     """The wavenumbers and their spacing, cm⁻¹."""
     axis = to_host(spectra.wavenumber)
     spacing = float(axis[-1] - axis[0]) / max(axis.size - 1, 1)
-    if not spacing or np.ptp(np.diff(axis)) > 1e-6 * spacing:
+    steps = (np.diff(axis[start : start + _PIECE + 1]) for start in range(0, axis.size - 1, _PIECE))
+    if not spacing or np.ptp([(each.min(), each.max()) for each in steps]) > 1e-6 * spacing:
         raise OutputError("a retrieval needs evenly spaced bins; write the spectra as they were reduced")
     return axis, spacing
 

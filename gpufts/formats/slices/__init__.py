@@ -1,12 +1,15 @@
 """An IFS 125HR's run, which it writes as slices `bNNNNNN.0`. Any one of them stands for the whole."""
 
 from datetime import date, datetime, timedelta
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gpufts.formats.common.axes import require_length
 from gpufts.formats.common.files import damaged, opened
 from gpufts.formats.common.inputs import InputFile
+from gpufts.formats.common.lazy import LEAST_VALUES
 from gpufts.formats.opus.blocks import INTEGER_POINTS, Parameters
 from gpufts.formats.opus.header import description, detectors, moment_in, site_in
 from gpufts.formats.opus.records import stated_zpd, step_of, zpd_keys
@@ -14,6 +17,7 @@ from gpufts.formats.slices import notes
 from gpufts.formats.slices.pieces import NAME, Piece, recognises
 from gpufts.formats.slices.runs import Folder, Run, measurements, scans_of
 from gpufts.model.arrays import HostArray
+from gpufts.model.arrays.lazy import LazyArray
 from gpufts.model.errors import InputError, warn
 from gpufts.model.products import Interferograms, Records
 from gpufts.model.times import dated
@@ -36,7 +40,9 @@ def read(file: InputFile) -> Interferograms:
     readings = notes.readings(folder.infos(run), len(scans))
     settings = Parameters(first.settings | last.settings | notes.means(readings))
     step, channels = step_of(settings), tuple(first.data)
-    signal = _joined(scans, channels)
+    shape = len(channels), len(scans), _length(scans[0])
+    signal: Any = LazyArray(shape[:1], shape[1:], np.dtype("<f4"), partial(_joined, scans))
+    signal = signal if signal.size >= LEAST_VALUES else signal[:, ...]
 
     records = Records.whole(signal)
     if settings.word("aqm").upper() in ("SD", "DD") or settings.number("gbw") > 0:
@@ -77,18 +83,19 @@ def _whole(scans: list[Run]) -> list[Run]:
     return scans
 
 
-def _joined(scans: list[Run], channels: tuple[str, ...]) -> HostArray:
-    signal = np.empty((len(channels), len(scans), _length(scans[0])), "<f4")
+def _joined(scans: list[Run], low: int, high: int) -> HostArray:
+    """The channels from `low` to before `high`."""
+    signal = np.empty((high - low, len(scans), _length(scans[0])), "<f4")
     for number, scan in enumerate(scans):
         for piece in scan:
             start = piece.place[1] - scan[0].place[1]
-            _read_into(signal[:, number, start : start + piece.samples], piece)
+            _read_into(signal[:, number, start : start + piece.samples], piece, slice(low, high))
     return signal
 
 
-def _read_into(rows: HostArray, piece: Piece) -> None:
+def _read_into(rows: HostArray, piece: Piece, channels: slice) -> None:
     with opened(piece.path) as stream:
-        for row, (place, status) in zip(rows, piece.data.values(), strict=True):
+        for row, (place, status) in zip(rows, list(piece.data.values())[channels], strict=True):
             stream.seek(place)
             if stream.readinto(row) != row.nbytes:  # type: ignore[attr-defined]
                 raise damaged(f"the slice {piece.path.name} became shorter while it was read")

@@ -27,18 +27,18 @@ def files(spectra: Spectra) -> dict[str, bytes]:
     if missing := [f"site.{key}" for key in SITE_KEYS if getattr(spectra.recipe.site, key) is None]:
         warn(f"the headers lack the site, which GGG needs; give {', '.join(missing)} with --set")
     stretch = laser_correction(spectra)
-    axis, flux = retrievals.even_axis(spectra)[0] * stretch, to_host(spectra.scan_flux)
+    axis, _ = retrievals.even_axis(spectra)
     stem, letters, found = _stem(spectra, start), _letters(spectra), {}
     for number, scan in _scans(spectra, rows, start, stretch):
-        if not (bins := _band(scan, axis, flux[scan.row, scan.number])):
+        flux = to_host(spectra.scan_flux[scan.row, scan.number])  # the rest may stay on disk
+        if not (bins := _band(scan, axis, flux)):
             continue
-        values = flux[scan.row, scan.number, bins] * (
-            retrievals.plain_fft_factor(spectra, scan.row) / _DIVISOR
-        )
+        values = flux[bins] * (retrievals.plain_fft_factor(spectra, scan.row) / _DIVISOR)
         values, name = values.astype("<f4", copy=False), spectra.channels[scan.row]
+        ends = axis[[bins.start, bins.stop - 1]] * stretch
         kind = _SPECTRUM | _SECOND_DETECTOR * (name == "sample2")
         found[f"{stem}{letters[name]}.{number:03}"] = packed(
-            {**headers.blocks(scan), kind | _STATUS: headers.status(scan, axis[bins], values), kind: values}
+            {**headers.blocks(scan), kind | _STATUS: headers.status(scan, ends, values), kind: values}
         )
     if not found:
         raise OutputError("none of its scans gave a spectrum")
@@ -79,8 +79,8 @@ def _band(scan: Scan, axis: HostArray, flux: HostArray) -> slice | None:
     """The bins with values from the nearest to each end of the channel's band, and short of the Nyquist limit."""
     info, half = scan.spectra.channel_info, (axis[1] - axis[0]) / 2
     low, high = (info[key][scan.row] if key in info else np.nan for key in ("band_low", "band_high"))
-    low, high = np.ceil(low), np.floor(high)  # a preset's bands have a margin for this
-    nyquist = retrievals.folding_limit(scan.spectra) * scan.stretch
+    low, high = np.ceil(low) / scan.stretch, np.floor(high) / scan.stretch  # a preset's bands have a margin
+    nyquist = retrievals.folding_limit(scan.spectra)
     if axis[0] < nyquist and axis[-1] < nyquist + half:
         high = np.fmin(high, nyquist - 2 * half)
     start, stop = np.searchsorted(axis, (np.fmax(low, 0) - half, high + half))

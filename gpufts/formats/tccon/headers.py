@@ -28,14 +28,14 @@ def blocks(scan: Scan) -> dict[int, Values]:
     }
 
 
-def status(scan: Scan, axis: HostArray, values: HostArray) -> Values:
-    """That of the data. GGG reads no zone, so the time is in UTC."""
+def status(scan: Scan, ends: HostArray, values: HostArray) -> Values:
+    """That of the data, whose first and last wavenumber are `ends`. GGG reads no zone, so the time is in UTC."""
     start = scan.start + timedelta(microseconds=500)  # so that cutting off digits rounds
     return {
         "DPF": 1,
         "NPT": values.size,
-        "FXV": float(axis[0]),
-        "LXV": float(axis[-1]),
+        "FXV": float(ends[0]),
+        "LXV": float(ends[1]),
         "CSF": 1.0,
         "MXY": float(values.max()),
         "MNY": float(values.min()),

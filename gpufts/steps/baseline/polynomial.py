@@ -12,7 +12,7 @@ from gpufts.model.products import Interferograms, Records
 from gpufts.steps.common.geometry import is_ragged, valid
 from gpufts.steps.common.plan import Plan
 
-_LONG = 2**20  # samples, from which a mean is not worth its tables
+_LONG = 2**20  # samples, from which the tables of a fit are not worth their memory
 _PIECE = 2**15  # samples of a table that are in double at once, for a long record's would outweigh the data
 
 
@@ -31,6 +31,8 @@ def without_polynomial(tile: Interferograms, plan: Plan, degree: int) -> Array:
 def detrended(signal: Array, plan: Plan, degree: int) -> Array:
     """Rows (..., sample) that hold data from end to end, less their fits."""
     samples, bits = signal.shape[-1], array_namespace(signal).finfo(signal.dtype).bits
+    if samples > _LONG and isinstance(signal, np.ndarray):
+        return _detrended_in_pieces(signal, degree)
     solver = plan.constant(signal, signal.dtype, _solver, samples, degree, bits)
     basis = plan.constant(signal, signal.dtype, _shared_basis, samples, degree, bits)
     return detrend(signal, solver, basis)
@@ -56,6 +58,21 @@ def _pieces(samples: int) -> Iterator[tuple[slice, HostArray]]:
     for start in range(0, samples, _PIECE):
         stop = min(start + _PIECE, samples)
         yield slice(start, stop), np.arange(2.0 * start + 1, 2 * stop, 2) / samples - 1
+
+
+def _detrended_in_pieces(signal: HostArray, degree: int) -> HostArray:
+    """Without tables, which for a long record are twice its size. The sums are in double, so one pass is enough."""
+    samples, out = signal.shape[-1], np.empty_like(signal)
+    gram, sums = np.zeros((degree + 1, degree + 1)), np.zeros((*signal.shape[:-1], degree + 1))
+    for stretch, x in _pieces(samples):
+        basis = _basis(x, degree)
+        weighted = (basis * _weights(x.astype(signal.dtype), degree)).T
+        gram += basis @ weighted
+        sums += signal[..., stretch] @ weighted
+    amounts = sums @ np.linalg.inv(gram)
+    for stretch, x in _pieces(samples):
+        out[..., stretch] = signal[..., stretch] - amounts @ _basis(x, degree)
+    return out
 
 
 def _shared_basis(samples: int, degree: int, bits: int) -> HostArray:

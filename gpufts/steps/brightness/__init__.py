@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from gpufts.backend.extras import at_least, cast, surely
+from gpufts.backend.ops.moments import tallest
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Interferograms
 from gpufts.steps.baseline import inspected
@@ -27,7 +28,7 @@ def correct_brightness(tile: Interferograms, plan: Plan) -> Interferograms:
         return replace(tile, checks=(*tile.checks, *checks.low_level(mean, tile, plan)))
 
     fringes, swell = smoothed(tile, mean, is_dc, plan)
-    peak = end + xp.argmax(xp.abs(fringes[..., end : samples - end]), axis=-1, keepdims=True)
+    peak = tallest(fringes, end)
     scale = dip = None
     if options.level == "burst" and not surely(~is_dc):
         fringes, swell, scale, dip = across_burst(fringes, swell, mean, peak, is_dc, tile, plan)
@@ -36,7 +37,7 @@ def correct_brightness(tile: Interferograms, plan: Plan) -> Interferograms:
     signal, error = tile.signal, tile.error
     if not surely(~is_dc):
         gain = _gain(swell, mean, level, scale)
-        fringes = fringes * gain
+        fringes *= gain
         signal = fringes if surely(is_dc) else xp.where(is_dc, fringes, signal)
         signal = keep_valid(signal, tile.records) if ragged else signal
         error = None if error is None else xp.where(is_dc, error * cast(xp.abs(gain), error), error)
@@ -50,8 +51,11 @@ def correct_brightness(tile: Interferograms, plan: Plan) -> Interferograms:
 
 
 def _gain(swell: Array, mean: Array, level: Level, scale: Array) -> Array:
-    """D/s, with one offset on s if it comes near zero. A record without any level gets 0."""
+    """D/s in the swell's place, with one offset on s if it comes near zero. A record without any level gets 0."""
     xp = array_namespace(swell)
     sense, tiny = 1 - 2 * cast(mean < 0, level.mean), float(xp.finfo(swell.dtype).smallest_normal)
     lift = at_least(at_least(_FLOOR * xp.abs(level.mean), tiny) - level.least, 0.0)
-    return cast(scale + sense * lift, swell) / (swell + cast(cast(mean, lift) + sense * lift, swell))
+    swell += cast(cast(mean, lift) + sense * lift, swell)
+    swell **= -1
+    swell *= cast(scale + sense * lift, swell)
+    return swell

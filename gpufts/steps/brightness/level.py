@@ -8,6 +8,7 @@ import numpy as np
 
 from gpufts.backend.extras import around, at_least, at_most, cast, clamp, count, divide, surely, total
 from gpufts.backend.ops.filtering import filtered
+from gpufts.backend.ops.moments import extremes, extremes_and_mean, moments
 from gpufts.model.arrays import Array, HostArray, array_namespace
 from gpufts.model.errors import OptionError
 from gpufts.model.products import Interferograms, Records
@@ -36,13 +37,10 @@ class Level:
         """That of `mean + swell`."""
         xp = array_namespace(swell)
         unit = at_least(xp.abs(mean), float(xp.finfo(swell.dtype).smallest_normal))
-        shares = swell / unit  # their squares stay within float32's range
-        shares = shares if ragged is None else keep_valid(shares, ragged)
+        swell = swell if ragged is None else keep_valid(swell, ragged)
         samples = swell.shape[-1] if ragged is None else xp.astype(_lengths(ragged), xp.float64)
-        low, high, summed, squares, unit, mean = (
-            xp.astype(each, xp.float64)
-            for each in (*_extremes(shares), total(shares), xp.vecdot(shares, shares)[..., None], unit, mean)
-        )
+        low, high, summed, squares = moments(swell, unit)  # so the squares stay within float32's range
+        unit, mean = xp.astype(unit, xp.float64), xp.astype(mean, xp.float64)
         low, high = xp.where(mean < 0, -high, low), xp.where(mean < 0, -low, high)
         deviation = xp.sqrt(at_least(squares / samples - (summed / samples) ** 2, 0.0))
         size = xp.abs(mean)
@@ -53,20 +51,14 @@ def _lengths(records: Records) -> Array:
     return at_least(records.last - records.first + 1, 1)[..., None]
 
 
-def _extremes(values: Array) -> tuple[Array, Array]:
-    xp = array_namespace(values)
-    return xp.min(values, axis=-1, keepdims=True), xp.max(values, axis=-1, keepdims=True)
-
-
 def coupling(tile: Interferograms, ragged: bool, end: int) -> tuple[Array, Array]:
     """Each record's mean, and whether it is DC-coupled: both (channel, scan, 1). `end` samples have no say."""
     xp, signal, samples = array_namespace(tile.signal), tile.signal, tile.signal.shape[-1]
     if ragged:
         mean = total(keep_valid(signal, tile.records)) / cast(_lengths(tile.records), signal)
-        signal = xp.where(valid(tile.records, samples), signal, mean)
+        low, high = extremes(xp.where(valid(tile.records, samples), signal, mean)[..., end : samples - end])
     else:
-        mean = xp.mean(signal, axis=-1, keepdims=True)
-    low, high = _extremes(signal[..., end : samples - end])
+        low, high, mean = extremes_and_mean(signal, end)
     return mean, xp.abs(mean) > _AC * (high - low)
 
 
@@ -78,9 +70,11 @@ def smoothed(tile: Interferograms, mean: Array, is_dc: Array, plan: Plan) -> tup
         swell = xp.zeros_like(mean)
     else:
         taps = plan.per_channel(tile, fringes.dtype, plan.once(_filters))[:, None, :]
-        half = taps.shape[-1] // 2
-        swell = filtered(_mirrored(fringes, half, tile.records if ragged else None), taps)
-        swell = swell[..., half : half + samples]
+        if ragged:
+            half = taps.shape[-1] // 2
+            swell = filtered(_mirrored(fringes, half, tile.records), taps)[..., half : half + samples]
+        else:
+            swell = filtered(fringes, taps, mirrored=True)
         swell = swell if surely(is_dc) else swell * cast(is_dc, swell)
         fringes -= swell
     return (
@@ -90,14 +84,9 @@ def smoothed(tile: Interferograms, mean: Array, is_dc: Array, plan: Plan) -> tup
     )
 
 
-def _mirrored(signal: Array, half: int, ragged: Records | None) -> Array:
+def _mirrored(signal: Array, half: int, ragged: Records) -> Array:
     """The records with `half` more samples at each end, mirrored about the ends of their data."""
     xp = array_namespace(signal)
-    if ragged is None:
-        before, after = (
-            xp.flip(end, axis=-1) for end in (signal[..., 1 : half + 1], signal[..., -half - 1 : -1])
-        )
-        return xp.concat([before, signal, after], axis=-1)
     first, last = ragged.first[..., None], ragged.last[..., None]
     index = first + xp.abs(count(-half, signal.shape[-1] + half, first) - first)
     index = clamp(xp.maximum(last - xp.abs(last - index), first), 0, signal.shape[-1] - 1)
@@ -110,6 +99,7 @@ def across_burst(
     """The fringes and the swell once the level runs straight across the burst, whose own mean would dent it.
 
     With them come that line's level at the `peak` and the dent's share of it, both float64 (channel, scan, 1).
+    On the host, the first two are changed in place.
     """
     xp, records = array_namespace(swell), tile.records
     most = _BURST_REACH * (plan.once(_filters).shape[-1] // 2)
@@ -123,10 +113,16 @@ def across_burst(
     u = x - total(weights * x)
     line = total(weights * level) + u * divide(total(weights * u * level), total(weights * u * u))
     move = (line - level) * (1 - at_most((x / reach) ** 2, 1.0)) ** 2 * cast(inside & is_dc, near)
-    move = around(cast(move, swell), most - peak, 0, swell.shape[-1] - 1)
     scale = cast(mean, line) + line[..., most : most + 1]
     dip = (level - line)[..., most : most + 1] / xp.where(scale == 0, xp.nan, scale)
-    return fringes - move, swell + move, scale, dip
+    move = cast(move, swell)
+    if not isinstance(swell, np.ndarray):
+        move = around(move, most - peak, 0, swell.shape[-1] - 1)
+        return fringes - move, swell + move, scale, dip
+    places = *np.indices(index.shape, sparse=True)[:-1], clamp(index, 0, swell.shape[-1] - 1)
+    np.subtract.at(fringes, places, move)
+    np.add.at(swell, places, move)
+    return fringes, swell, scale, dip
 
 
 def grid_of(plan: Plan) -> tuple[float, int]:

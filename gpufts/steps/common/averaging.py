@@ -1,8 +1,9 @@
 """Means over scans, and how far the scans lie from them."""
 
-from gpufts.backend.extras import at_least, cast, divide, total
+from gpufts.backend.extras import at_least, cast, divide, surely, total
 from gpufts.backend.ops.deviations import deviations
 from gpufts.backend.ops.median import median, scan_median
+from gpufts.backend.ops.moments import heights, moments
 from gpufts.backend.twins import averaging as twin
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Records
@@ -89,7 +90,8 @@ def scatter(
     xp, present = array_namespace(values), weight > 0
     scans = xp.sum(cast(present, values), axis=1, keepdims=True)
     # Fluxes of 1e-20 are usual, and their squares are below float32's range.
-    unit = xp.max(xp.where(xp.isnan(average), 0.0, xp.abs(average)), axis=-1, keepdims=True)
+    if not surely(xp.isfinite(unit := heights(average))):
+        unit = heights(xp.where(xp.isnan(average), 0.0, average))
     unit = xp.where(unit > 0, unit, 1.0)
     variance, energy, in_bands = deviations(
         values, average, cast(_shares(weight), values), 1 / unit, first, bands
@@ -98,7 +100,7 @@ def scatter(
     del variance  # a long record's is large
     error *= xp.where(scans > 1, unit / xp.sqrt(at_least(scans - 1, 1.0)), xp.nan)
 
-    floor = _HARMLESS**2 * xp.mean((average[:, first:] / unit) ** 2, axis=-1, keepdims=True)
+    floor = _HARMLESS**2 * cast(moments(average[:, first:], unit)[-1], unit) / (bins - first)
     noise = (
         _noise(values[..., first::element] * (1 / unit[:, None, :])) ** 2 if values.shape[1] == 2 else None
     )

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from gpufts.backend import cuda
 from gpufts.backend.extras import at_least, at_most, cast, clamp, count
 from gpufts.backend.twins import geometry as twin
@@ -14,6 +16,7 @@ from gpufts.steps.common.plan import Plan
 _DOUBLE_SIDED = 0.9  # the short side over the long one, from which a record counts as double-sided
 _GUARD_SHARE, _LONGEST_GUARD = 0.01, 32.0  # the end that Forman's convolution blurs
 _USUAL_OPERATOR = 256
+_LONG = 2**13  # samples, from which the host takes a record by a slice and not by a mask
 _THRESHOLDS = _DOUBLE_SIDED, _GUARD_SHARE, _LONGEST_GUARD
 
 
@@ -133,6 +136,16 @@ def keep_valid(signal: Array, records: Records) -> Array:
     """The signal, with zeros where a record holds no data."""
     if cuda.takes(signal) and signal.dtype.kind == "f" and signal.shape[:-1] == records.first.shape:
         return twin.keep_valid(signal, records)
+    if (
+        isinstance(signal, np.ndarray)
+        and signal.shape[-1] >= _LONG
+        and signal.shape[:-1] == records.first.shape
+    ):
+        kept = np.zeros(signal.shape, np.result_type(signal, 0.0))
+        for row in map(tuple, np.argwhere(records.weight > 0)):
+            held = *row, slice(max(records.first[row], 0), max(records.last[row] + 1, 0))
+            kept[held] = signal[held]
+        return kept
     return array_namespace(signal).where(valid(records, signal.shape[-1]), signal, 0.0)
 
 

@@ -1,8 +1,10 @@
 """What all tiles of one reduction share: the settled recipe, and whatever is computed once."""
 
+import json
 import threading
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import compress
 from types import FunctionType
 from typing import Any, NamedTuple, TypeVar
@@ -24,6 +26,7 @@ T = TypeVar("T")
 
 _MIRROR_DEFAULTS = Recipe({"baseline": {"degree": 4}, "phase": {"method": "forman", "sign": "keep"}})
 _OTHER_DEFAULTS = Recipe({"baseline": {"degree": 1}, "phase": {"method": "mertz", "sign": "positive"}})
+_ABSENT = object()
 _NOT_OF_STEPS = ("input", "quality", "site", "retrieval")
 
 
@@ -80,6 +83,11 @@ class Plan:
         """`function(plan)`, computed on first use. If it gives an array, the first axis is the channels of `whole`."""
         return self._remember(function, lambda: function(self))
 
+    def forget(self, *functions: Callable[["Plan"], object]) -> None:
+        """Give back the memory of what `once` has computed. It would compute it again."""
+        for function in functions:
+            self._results.pop(function, None)
+
     def constant(
         self, like: Array, dtype: Any, function: Callable[..., HostArray], *arguments: Hashable
     ) -> Array:
@@ -107,13 +115,12 @@ class Plan:
         return self.sent(tile.data, dtype, values, self.once(_live))[first : first + len(tile.channels), ...]
 
     def _remember(self, key: Any, compute: Callable[[], T]) -> T:
-        if key in self._results:
-            return self._results[key]
-        # A lock for each result, so that threads can work on different ones.
-        with self._locks.setdefault(key, threading.Lock()):
-            if key not in self._results:
-                self._results[key] = compute()
-            return self._results[key]
+        if (found := self._results.get(key, _ABSENT)) is _ABSENT:
+            # A lock for each result, so that threads can work on different ones.
+            with self._locks.setdefault(key, threading.Lock()):
+                if (found := self._results.get(key, _ABSENT)) is _ABSENT:
+                    found = self._results[key] = compute()
+        return found
 
 
 def _live_numbers(plan: Plan) -> dict[str, int]:
@@ -173,7 +180,9 @@ def _counting_opd(instrument: Instrument) -> Instrument:
 def _settled(product: Product, recipe: RecipeLike, instrument: Instrument | None) -> Recipe:
     """The defaults for this kind of data, then the instrument's, the product's and the user's settings."""
     layers = Recipe().updated(
-        instrument.recipe if instrument else None, _own_settings(product, instrument), recipe
+        _checked(json.dumps(instrument.recipe)) if instrument else None,
+        _own_settings(product, instrument),
+        recipe,
     )
     # Reading is over, and the product knows which of those options it used. A timeline's steps use the laser too.
     reading = product.recipe.to_dict().get("input", {})
@@ -187,6 +196,12 @@ def _settled(product: Product, recipe: RecipeLike, instrument: Instrument | None
     if settled.apodization.when == "pre" and settled.transform.side == "auto":
         return settled.updated({"transform": {"side": "double"}})
     return settled
+
+
+@lru_cache(maxsize=8)
+def _checked(text: str) -> Recipe:
+    """An instrument's recipe, which a batch would otherwise check again for each file."""
+    return Recipe(json.loads(text))
 
 
 def _own_settings(product: Product, instrument: Instrument | None) -> RecipeLike:

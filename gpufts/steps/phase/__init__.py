@@ -14,6 +14,7 @@ from gpufts.steps.phase.mertz import attach_phase
 from gpufts.steps.phase.origin import check_origin
 from gpufts.steps.quality.surveyed import surveyed
 from gpufts.steps.zpd.locate import find, say_if_unplaced
+from gpufts.steps.zpd.sample import release
 
 _PROBES = 64  # about so many samples of a record show that it is dead
 
@@ -34,6 +35,7 @@ def correct_phase(tile: Interferograms, plan: Plan) -> Interferograms:
     if has_phase:
         checks.append(short_side(tile, plan))
     tile = replace(tile, checks=(*checks, *plan.once(surveyed)))
+    release(plan)
     if plan.symmetric:
         return symmetrize(tile, plan, misplaced)
     if method == "spline":

@@ -27,7 +27,8 @@ def symmetrize(tile: Interferograms, plan: Plan, misplaced: Array | None) -> Int
     if has_measured_operator(plan):
         tile = convolve_measured(tile, plan)
         moved = cast(sides(records).centre[..., 0], records.zpd) - tile.records.zpd
-        return replace(tile, records=replace(tile.records, shift=moved))
+        signal = keep_valid(tile.signal, tile.records)
+        return replace(tile, signal=signal, records=replace(tile.records, shift=moved))
     measured = _measured(tile, records, plan, misplaced)
     tile, shift = _corrected(tile, measured, plan), measured.delay
     if not was_registered:

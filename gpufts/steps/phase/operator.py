@@ -9,13 +9,13 @@ from gpufts.backend.ops.fft import irfft, rfft
 from gpufts.backend.ops.filtering import filtered
 from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Interferograms
-from gpufts.steps.common.geometry import keep_valid, operator_reach, sides, unblurred
+from gpufts.steps.common.geometry import operator_reach, sides, unblurred
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.phase.double_sided import first_signal_bin, stated_bands
 
 
 def convolve_measured(tile: Interferograms, plan: Plan) -> Interferograms:
-    """Registered records, made symmetric about OPD 0. They lose the operator's reach at each end."""
+    """Registered records, made symmetric about OPD 0. Within the operator's reach of an end, they are not valid."""
     xp, half = array_namespace(tile.signal), operator_reach(tile.step, plan)
     burst = normalized(around(tile.signal, sides(tile.records).centre, half, half))
     taper = windows.window(plan.recipe.phase.window, count(-half, half + 1, burst) / half)
@@ -30,8 +30,7 @@ def convolve_measured(tile: Interferograms, plan: Plan) -> Interferograms:
     if error is not None:
         unit = xp.max(error, axis=-1, keepdims=True)
         error = unit * xp.sqrt(at_least(filtered(divide(error, unit) ** 2, cast(operator, error) ** 2), 0.0))
-    signal = keep_valid(filtered(tile.signal, operator), records)
-    return replace(tile, signal=signal, error=error, records=records, phase=phase)
+    return replace(tile, signal=filtered(tile.signal, operator), error=error, records=records, phase=phase)
 
 
 def _phase(spectrum: Array, tile: Interferograms, plan: Plan) -> Array:

@@ -5,7 +5,7 @@ It is measured on the host, on a few bright channels that stand for all.
 
 import numpy as np
 
-from gpufts.backend.ops import bursts
+from gpufts.backend.ops import bursts, moments
 from gpufts.model.arrays import HostArray, to_host
 from gpufts.model.products import Interferograms
 from gpufts.model.quality import Check
@@ -29,7 +29,7 @@ def dimming(plan: Plan) -> tuple[Check, ...]:
     if "resample" in whole.steps or whole.imaginary is not None:
         return ()
     some = plan.once(few)
-    heights = np.abs(some.signal).max(axis=(1, 2))
+    heights = moments.heights(some.signal).max(axis=(1, 2))
     chosen = [
         n
         for n in np.argsort(heights)[-_MOST_CHANNELS:]

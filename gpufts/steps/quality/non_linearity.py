@@ -7,6 +7,7 @@ import numpy as np
 
 from gpufts.backend.extras import around
 from gpufts.backend.ops import bursts
+from gpufts.backend.ops.moments import heights
 from gpufts.model.arrays import HostArray
 from gpufts.model.channels import select
 from gpufts.model.products import Interferograms
@@ -28,14 +29,16 @@ def non_linearity(plan: Plan) -> tuple[Check, ...]:
     if not isinstance(whole, Interferograms) or plan.recipe.linearity.polynomial or plan.once(is_line_source):
         return ()
     some, width = plan.once(few), plan.once(burst_width)
-    some = select(some, np.sort(np.argsort(np.abs(some.signal).max(axis=(1, 2)))[-_MOST_CHANNELS:]))
+    some = select(some, np.sort(np.argsort(heights(some.signal).max(axis=(1, 2)))[-_MOST_CHANNELS:]))
     centres = bursts.burst_centres(some.signal, some.records, width)
     reach = np.minimum(centres - some.records.first, some.records.last - centres)
     found = []
     for signal, centre, room in zip(some.signal, centres, reach, strict=True):
         if (scans := np.flatnonzero(room > 0)[:_MOST_SCANS]).size:
             half = int(min(_HALF_WIDTHS * width, room[scans].min()))
-            found.append(_share(around(signal[scans], centre[scans, None].round().astype(int), half, half)))
+            found.append(
+                _share(around(signal, np.nan_to_num(centre).round().astype(int)[:, None], half, half)[scans])
+            )
     if np.isnan(found).all():
         return ()
     worst = np.array([[found[int(np.nanargmax(np.abs(found)))]]])

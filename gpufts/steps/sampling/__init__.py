@@ -34,10 +34,12 @@ def correct_sampling(tile: Interferograms, plan: Plan) -> Interferograms:
     """Every other sample, interpolated to where it should have been taken."""
     if not has_reference(plan):
         return tile
-    xp, signal, samples = array_namespace(tile.signal), tile.signal, tile.signal.shape[-1]
+    xp, signal = array_namespace(tile.signal), tile.signal
     found = plan.per_channel(tile, xp.float64, plan.once(_errors))
     change = filtered(signal, plan.per_channel(tile, signal.dtype, plan.once(_filters)))
-    change *= xp.tile(cast(found[..., 2:], signal), (1, 1, samples // 2 + 1))[..., :samples]
+    moves = cast(found[..., 2:], signal)
+    for parity in (0, 1):
+        change[..., parity::2] *= moves[..., parity : parity + 1]
     change += signal
     return replace(
         tile,

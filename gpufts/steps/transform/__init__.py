@@ -83,18 +83,21 @@ def transform(tile: Interferograms, plan: Plan) -> Spectra:
         max_opd=recipe.transform.max_opd or whole.usual * whole.step,
         apodization=recipe.apodization.function if "apodization" in tile.steps else "boxcar",
     )
-    del flux, error, each
-    for name in _SPECTRA if recipe.transform.own_bands else ():  # one by one, as each is copied
+    for name in _SPECTRA if recipe.transform.own_bands else ():
         if (values := getattr(spectra, name)) is not None:
             spectra = changed(spectra, **{name: _in_own_bands(values, spectra, plan)})
     return spectra
 
 
 def _in_own_bands(values: Array, spectra: Spectra, plan: Plan) -> Array:
+    """With NaN outside each channel's band. On the host that is done in place, as a long record's are large."""
     limits = plan.per_channel(spectra, spectra.wavenumber.dtype, plan.once(_bands))
     outside = (spectra.wavenumber < limits[:, :1]) | (spectra.wavenumber > limits[:, 1:])
-    xp = array_namespace(values)
-    return xp.where(outside if values.ndim == 2 else outside[:, None, :], xp.nan, values)
+    xp, outside = array_namespace(values), outside if values.ndim == 2 else outside[:, None, :]
+    if isinstance(values, np.ndarray) and values.flags.writeable:
+        np.copyto(values, np.nan, where=outside)
+        return values
+    return xp.where(outside, xp.nan, values)
 
 
 def _bands(plan: Plan) -> HostArray:

@@ -55,8 +55,10 @@ def fold(
     xp, size, backward = array_namespace(signal), len(places), places.step < 0
     centre = signal.shape[-1] - 1 - places.start if backward else places.start
     x, length = count(0, size, signal), cast(length, signal)
-    weights = windows.cut(x, length) * windows.apodization(window, x / length)
-    weights = weights * (scale * (1 + at_most(x, 1.0)))
+    weights = windows.cut(x, length)
+    if window != Apodization():
+        weights *= windows.apodization(window, x / length)
+    weights *= scale * (1 + at_most(x, 1.0))
 
     def both_sides(array: Array) -> tuple[Array, Array | None]:
         array = xp.flip(array, axis=-1) if backward else array

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpufts.backend.gaps import bridged
 from gpufts.backend.ops import bursts, fft
+from gpufts.backend.ops.moments import extremes, heights
 from gpufts.model.arrays import HostArray, to_host
 from gpufts.model.channels import changed, evenly_spaced, map_arrays, select
 from gpufts.model.errors import ConstantDataWarning, warn
@@ -21,6 +22,7 @@ from gpufts.steps.common.plan import Plan, live
 _CHANNELS = 64
 _FEW_EXTENTS = 4  # each of which gets the tables of a fit
 _VALUES, _FEW_VALUES, _SEARCHED_VALUES = 2**18, 2**15, 2**22
+_LONG_CHANNEL = 2**20  # values
 _BURST_WIDTHS = (32, 4096)
 _BURST_CONTRAST = 10.0  # of the energy over its median, which the beats of a few lines do not reach
 _LINE_CONTRAST, _NEIGHBOURS = 20.0, 64  # in power, over the median of so many bins
@@ -34,7 +36,7 @@ def sample(plan: Plan) -> Interferograms:
     values = math.prod(whole.signal.shape[1:])
     number = min(_CHANNELS, max(2, _VALUES // values))
     some = levelled(plan, alive[evenly_spaced(alive.size, number)])
-    if (~some.signal.any(axis=-1) & (some.records.weight > 0)).any():
+    if ((heights(some.signal)[..., 0] == 0) & (some.records.weight > 0)).any():
         warn(
             "some interferograms are constant, so they have no ZPD and their spectra are zero",
             ConstantDataWarning,
@@ -53,16 +55,15 @@ def levelled(plan: Plan, channels: HostArray) -> Interferograms:
     if some.imaginary is not None:
         some = replace(some, signal=_along_fringes(some.signal + 1j * some.imaginary), imaginary=None)
     signal, records = some.signal.astype(np.result_type(some.signal, np.float32), copy=False), some.records
-    if not np.isfinite(signal).all():
+    if not np.isfinite(ends := extremes(signal)).all():
         missing = ~np.isfinite(signal)
         records = replace(records, weight=records.weight * ~missing.all(axis=-1))
         signal = bridged(signal, missing)
+        ends = extremes(signal)
     first = np.take_along_axis(signal, records.first[..., None], axis=-1)
     some = changed(some, channel_info={**some.channel_info, "offset": np.abs(first).max(axis=(1, 2))})
     # A constant leaves exactly 0. Long records with next to no level are spared the copy.
-    if not (
-        _has_plain_bursts(plan) and (np.abs(first) < _NO_LEVEL * np.ptp(signal, axis=-1, keepdims=True)).all()
-    ):
+    if not (_has_plain_bursts(plan) and (np.abs(first) < _NO_LEVEL * (ends[1] - ends[0])).all()):
         signal = signal - first
     records = records if records.weight.any() else some.records
     return replace(
@@ -112,9 +113,15 @@ def _have_bursts(some: Interferograms) -> HostArray:
 def few(plan: Plan) -> Interferograms:
     """So few of the sample's channels that any method is cheap on them, with the brightest among them."""
     some = plan.once(sample)
-    brightest = int(np.argmax(np.abs(some.signal).max(axis=(1, 2))))
+    brightest = int(np.argmax(heights(some.signal).max(axis=(1, 2))))
     stride = 1 + some.signal.size // _FEW_VALUES
     return select(some, np.arange(brightest % stride, len(some.channels), stride))
+
+
+def release(plan: Plan) -> None:
+    """Let go of a sample of long records. Once ZPD is found, it has answered all but the rarest questions."""
+    if math.prod(plan.whole.data.shape[1:]) > _LONG_CHANNEL:
+        plan.forget(sample, few)
 
 
 def is_line_source(plan: Plan) -> bool:

@@ -84,3 +84,10 @@ def test_rows_that_go_alone_equal_numpy(length, dtype):
         np.testing.assert_allclose(
             fft.spectrum(signal, before, length, bins), expected, rtol=0, atol=tolerance
         )
+
+
+def test_cosines_of_rows_that_go_alone_equal_numpy(normal):
+    signal, length, bins = normal(2, 150_001), 2**19, range(1000, 2**18 + 1)
+    expected = np.fft.rfft(signal.astype(float), length).real[:, bins.start :]
+    tolerance = 40 * np.finfo(signal.dtype).eps * np.sqrt(length)
+    np.testing.assert_allclose(fft.cosine_spectrum(signal, length, bins), expected, rtol=0, atol=tolerance)

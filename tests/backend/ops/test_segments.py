@@ -40,7 +40,7 @@ def test_real_spectra(agree, normal, period, bins, points):
 
 
 @pytest.mark.parametrize(("period", "bins"), [(2**15, range(2**14 + 1)), (34_992, range(999, 13_333))])
-@pytest.mark.parametrize("points", [None, 2, 77, 513, 20_003])
+@pytest.mark.parametrize("points", [None, 2, 77, 513, 8193, 20_003, 70_000])
 def test_real_spectra_of_records_that_go_alone(agree, normal, period, bins, points):
     given = some_segments(normal, window=Apodization(function="norton-beer-medium"))
     agree(segments.real_spectra, given, period, bins, points and normal(3, 3, points), np.pi)

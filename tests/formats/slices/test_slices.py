@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import gpufts
+from gpufts import formats
 from gpufts.formats import slices
 from gpufts.model.errors import DataWarning, InputError
 from tests.formats.bruker import bursts, sliced, whole
@@ -76,6 +77,15 @@ def test_a_damaged_run_names_its_fault_and_spares_its_neighbours(tmp_path, day, 
         gpufts.read(day[1][1])
     for number in (0, 2):
         np.testing.assert_array_equal(gpufts.read(groups[number].main).signal, SIGNAL * (number + 1))
+
+
+def test_a_long_run_stays_in_its_files_until_it_is_needed(monkeypatch, day):
+    monkeypatch.setattr(slices, "LEAST_VALUES", 1)
+    found = formats.load(day[0][0], None, None)
+    np.testing.assert_array_equal(found.signal[1:, ...], SIGNAL[1:])
+    _cut(day[0][1], 900)
+    with pytest.raises(InputError, match=r"b90\.0.*the slice b91\.0 became shorter"):
+        gpufts.reduce(found)
 
 
 def test_halves_of_two_runs_are_not_joined(day):

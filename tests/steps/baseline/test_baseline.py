@@ -18,6 +18,15 @@ def test_a_polynomial_of_that_degree_is_removed_and_no_more(degree):
     assert np.abs(steps.baseline(stack(x ** (degree + 1)), degree=degree).signal).max() > 1e-4
 
 
+@pytest.mark.parametrize("degree", [1, 3])
+def test_a_record_too_long_for_tables_keeps_its_fringes(degree):
+    x = np.linspace(-1, 1, 2**20 + 777)
+    fringes = np.cos(4e5 * x) * np.exp(-((30 * x) ** 2))
+    found = steps.baseline(stack((fringes + 3 + x**degree).astype(np.float32)), degree=degree).signal
+    assert found.dtype == np.float32
+    assert np.abs(found[0, 0] - fringes).max() < 5e-7
+
+
 def test_mean_and_none():
     signal = np.arange(20.0) ** 2
     np.testing.assert_allclose(
