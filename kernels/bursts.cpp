@@ -31,6 +31,18 @@ BODY void block_energy(const Real* row, Index samples, Real* energy) {
     energy[-1] = energy[(samples + BLOCK - 1) / BLOCK] = 0;
 }
 
+// Each block with its neighbours: (row, block).
+template <typename Real>
+BODY void block_energies(const Real* signal, Real* out, Index rows, Index samples) {
+    const Index blocks = (samples + BLOCK - 1) / BLOCK;
+    std::vector<Real> energies(blocks + 2 * LANES);
+    Real* energy = energies.data() + 1;
+    for (Index r = 0; r < rows; ++r, out += blocks) {
+        block_energy(signal + r * samples, samples, energy);
+        for (Index i = 0; i < blocks; ++i) out[i] = energy[i] + Real(0.75) * (energy[i - 1] + energy[i + 1]);
+    }
+}
+
 template <typename Real>
 BODY bool is_one_sample(const Real* row, Index samples) {
     const Real unit = divide(Real(1), largest_magnitude(row, samples));
@@ -147,6 +159,9 @@ BODY void ties(const Real* signal, Index* out, Index rows, Index samples) {
 #define BURST_CENTRES(Real)                                                                                      \
     KERNEL ties_##Real(const Real* signal, Index* out, Index rows, Index samples) {                              \
         ties(signal, out, rows, samples);                                                                        \
+    }                                                                                                            \
+    KERNEL block_energies_##Real(const Real* signal, Real* out, Index rows, Index samples) {                     \
+        block_energies(signal, out, rows, samples);                                                              \
     }                                                                                                            \
     KERNEL burst_centres_##Real(const Real* signal, const Index* first, const Index* last, double* out, Index rows, \
                                 Index samples, Index half_width) {                                               \

@@ -16,6 +16,7 @@ from gpufts.backend.extras import (
     normalized,
     pad,
     sign,
+    surely,
     total,
 )
 from gpufts.backend.twins import bursts as twin
@@ -33,6 +34,10 @@ def block_energy(signal: Array) -> Array:
 
     A block's own level and its one most deviant sample are left out, so neither drift nor a spike counts.
     """
+    if native.takes(signal) and signal.size:
+        out = np.empty((*signal.shape[:-1], -(-signal.shape[-1] // BLOCK)), signal.dtype)
+        native.call("block_energies", signal, out, signal.size // signal.shape[-1], signal.shape[-1])
+        return out
     xp = array_namespace(signal)
     grouped = blocks(normalized(signal), BLOCK)
     squares = (grouped - block_mean(grouped)[..., None]) ** 2
@@ -47,10 +52,10 @@ def has_burst(signal: Array, energy: Array, records: Records) -> Array:
     xp = array_namespace(energy)
     filled = cast(records.last - records.first + 1, energy) / BLOCK
     peak = xp.max(energy, axis=-1)
-    is_one_sample = xp.sum(normalized(signal) ** 2, axis=-1) < 1.1
-    return (peak > 0) & (
-        (peak * filled > _CONTRAST * xp.sum(energy, axis=-1)) | (filled < 16) | is_one_sample
-    )
+    peaks = (peak * filled > _CONTRAST * xp.sum(energy, axis=-1)) | (filled < 16)
+    if not surely(peaks | (peak == 0)):
+        peaks = peaks | (xp.sum(normalized(signal) ** 2, axis=-1) < 1.1)
+    return (peak > 0) & peaks
 
 
 def ties(signal: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpufts.backend import cuda
-from gpufts.backend.extras import cast, surely
+from gpufts.backend.extras import cast
 from gpufts.backend.ops import bursts
 from gpufts.backend.twins import bursts as twin
 from gpufts.model.arrays import Array, array_namespace
@@ -44,8 +44,8 @@ def find(tile: Interferograms, plan: Plan) -> tuple[Interferograms, Array | None
         records = replace(records, zpd=xp.full_like(records.zpd, xp.nan))
     if not tile.registered:
         found, dark_scans = _measured(tile, plan)
-        all_seen = isinstance(found, np.ndarray) and not np.isnan(found).any()
-        found, dark = placed(found, records, np.nan if all_seen else plan.once(usual_zpd))
+        all_known = isinstance(found, np.ndarray) and not (np.isnan(found) & np.isnan(records.zpd)).any()
+        found, dark = placed(found, records, np.nan if all_known else plan.once(usual_zpd))
         if dark_scans is not None:
             dark = dark | dark_scans
             records = replace(records, weight=records.weight * cast(~dark_scans, records.weight))
@@ -98,7 +98,10 @@ def _measured(tile: Interferograms, plan: Plan) -> tuple[Array, Array | None]:
         lit = xp.max(xp.abs(signal), axis=-1) > 0
         found = xp.where(xp.isnan(centres), found, centres)
         found = xp.where(lit & (xp.isnan(found) | anywhere), _middle(records), found)
-    if signal.shape[1] == 1 or surely(~(unseen := xp.isnan(found))):
+    if signal.shape[1] == 1:
+        return found, None
+    unseen = xp.isnan(found)
+    if isinstance(found, np.ndarray) and not (unseen & ((records.weight > 0) | np.isnan(records.zpd))).any():
         return found, None
     # Scans that are too faint to show a burst may show one together.
     means = direction_means(signal, records)

@@ -20,3 +20,10 @@ def test_burst_centres(agree, normal, samples, half_width):
 def test_ties(agree, normal, samples):
     signal = np.stack([normal(4, samples), normal(4, samples).clip(max=1), normal(4, samples).clip(min=-1)])
     assert agree(bursts.ties, signal, roundings=0)[0].tolist() == [1] * 4
+
+
+@pytest.mark.parametrize("samples", [15, 128, 130, 1031])
+def test_block_energy(agree, normal, samples):
+    signal = normal(2, 3, samples)
+    signal[0, 1] = 0
+    assert not agree(bursts.block_energy, signal)[0, 1].any()
