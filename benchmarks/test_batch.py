@@ -20,7 +20,7 @@ def measure(folder, workers):
     planned = planning.Batch.planned([folder / "raw"], folder / f"out{workers}", "fits", settings)
     rows, resident, this = [], [], psutil.Process()
 
-    def on_row(row):
+    def on_row(row, _count):
         rows.append(row)
         if len(rows) in (EARLY, FILES):
             resident.append(sum(p.memory_info().rss for p in (this, *this.children(recursive=True))) / 1e6)
