@@ -9,7 +9,8 @@
 
 constexpr int LANES = 8;
 
-#if !defined(__clang__) && __GNUC__ < 12 && !defined(PLAIN_LANES)  // which shuffles as Clang does
+// GCC shuffles as Clang does from version 12. Where the vectors are wider than a register, its loops are twice as fast.
+#if !defined(__clang__) && (__GNUC__ < 12 || !defined(__AVX__)) && !defined(PLAIN_LANES)
 #define PLAIN_LANES
 #endif
 
