@@ -13,7 +13,7 @@ from gpufts.engine.overwriting import check_not_raw
 from gpufts.formats.common.stated import check_used
 from gpufts.formats.common.timelines import join
 from gpufts.model import units
-from gpufts.model.errors import OptionError, about
+from gpufts.model.errors import OptionError, about, warn
 from gpufts.model.products import Product
 from gpufts.model.recipe import Recipe
 
@@ -130,3 +130,9 @@ class Inputs:
             if recipe is not self.common and isinstance(product, Product):
                 check_used([product], Recipe({"input": {"fringes": recipe.input.fringes}}))
         return products
+
+
+def check_scans_kept(keep_scans: bool, suffix: str | None, *, report: bool) -> None:
+    """Say so if the scans' spectra are asked for, and no output has a place for them."""
+    if keep_scans and not report and (suffix or "").lower().lstrip(".") in ("csv", "jdx"):
+        warn("--keep-scans has no effect, since CSV and JCAMP-DX hold only the mean; write FITS or netCDF")

@@ -78,6 +78,7 @@ def batch(
 
     reduced: list[Row] = []
     with display(backend) as shown:
+        arguments.check_scans_kept(writing.keep_scans, suffix, report=report is not None)
         if backend != "auto" and others.scheduler is None:
             devices.choose(backend)  # one message, rather than one for each input
 

@@ -56,6 +56,7 @@ def reduce(
 
     with ExitStack() as stack:
         shown = stack.enter_context(display(running.backend))
+        arguments.check_scans_kept(writing.keep_scans, Path(output).suffix, report=report is not None)
         chosen, products = devices.choose(running.backend), inputs.read()
         diagnosed = engine.diagnose(products, inputs.common, instrument=instrument) if diagnostics else None
         connection = cluster.connect(others.workers, others.scheduler, running.threads)

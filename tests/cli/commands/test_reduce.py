@@ -152,3 +152,8 @@ def test_diagnostics_are_a_second_output(shell, column):
         "fitted phase",
     ]
     assert "two outputs" in shell.refuses("reduce column.txt --step 1um -o out.csv --diagnostics ./out.csv")
+
+
+def test_scans_that_the_output_cannot_hold_are_not_dropped_silently(shell, column):
+    assert "--keep-scans has no effect" in shell.run("reduce column.txt --step 1um --keep-scans -o a.csv")[2]
+    assert "--keep-scans" not in shell.run("reduce column.txt --step 1um --keep-scans -o a.fits")[2]
