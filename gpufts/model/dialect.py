@@ -28,9 +28,9 @@ SUMMARY = re.compile(
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋", "0123456789.-+")
 _REMARK = re.compile(r"\s#\s")
 _WORD = re.compile(r'"[^"]*"|\S+')
-_WORD_OR_DATE = re.compile(r"[^\W\d]|\d{1,4}[-/:.]\d\d?[-/:.]\d\d")
-# Fortran's exponent, typographic minus signs and the no-break space.
-_RESPELLED = {"D": "e", "d": "e", "−": "-", "–": "-", "\xa0": " "}
+_WORD_OR_DATE = re.compile(r"[^\W\d]|\d{1,4}[-/:.]\d\d?[-/:.]\d\d|\d\d?[-. ]+[^\W\d]{3,9}[-. ]+\d\d")
+# Fortran's exponent, typographic minus signs, the no-break space, and PicoScope's overload.
+_RESPELLED = {"D": "e", "d": "e", "−": "-", "–": "-", "\xa0": " ", "∞": "inf"}
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,8 @@ from gpufts.model.errors import OptionError, suggestion
 SPEED_OF_LIGHT = 2.99792458e10  # cm/s
 
 LENGTHS = {"m": 100.0, "cm": 1.0, "mm": 0.1, "um": 1e-4, "nm": 1e-7}
+# An optical delay may be given as light's time of flight.
+DELAYS = LENGTHS | {"ps": 1e-12 * SPEED_OF_LIGHT, "fs": 1e-15 * SPEED_OF_LIGHT}
 TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 WAVENUMBERS = {
     "cm-1": 1.0,

@@ -16,12 +16,13 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from gpufts.formats.common import axes
+from gpufts.formats.common import axes, markers
 from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.named.archives import require_unpackable
 from gpufts.formats.named.tables import read_rows, with_signal
 from gpufts.formats.table import headings
 from gpufts.formats.table.headings import Heading
+from gpufts.formats.text import sequence
 from gpufts.formats.text.interferograms import NO_STEP
 from gpufts.model import units
 from gpufts.model.arrays import HostArray
@@ -241,7 +242,7 @@ def _stack(
     order = slice(None, None, 1 if step > 0 else -1)
     values = np.ascontiguousarray(values[..., order], np.result_type(values.dtype, np.float32))
     error = None if error is None else np.ascontiguousarray(error[..., order], values.real.dtype)
-    product = Interferograms.from_array(values, abs(step), error=error)
+    product = Interferograms.from_array(markers.blanked(values), abs(step), error=error)
     records = replace(product.records, direction=product.records.direction * order.step)
     start = min(start, start + step * (values.shape[-1] - 1))
     return replace(product, start=start, records=records, unit=signal.heading.unit)
@@ -252,12 +253,13 @@ def _grid(vectors: list[Named], options: Input) -> tuple[float, float]:
     roles = [(each, role) for role in ("opd", "position") for each in vectors]
     stated = [(each, role) for each, role in roles if each.is_called(getattr(options, role))]
     if not (found := stated or [(each, role) for each, role in roles if each.heading.role == role]):
+        _require_unbroken(vectors)
         return 0.0, axes.stated_step(options, NO_STEP)
     axis, role = found[0]
     places = axis.values().ravel().astype(float)
     if not np.isfinite(places).all() or not (grid := axes.fit_grid(places)).even:
         raise InputError(f"the axis {axis.name!r} is not evenly spaced; resample it onto an even grid")
-    unit = units.LENGTHS.get(options.unit or axis.heading.unit, 0.0)
+    unit = (units.DELAYS if role == "opd" else units.LENGTHS).get(options.unit or axis.heading.unit, 0.0)
     scale = unit * (1.0 if role == "opd" else options.step_factor or 0.0)
     if options.step:
         if scale and not math.isclose(abs(grid.step) * scale, options.step, rel_tol=1e-4):
@@ -267,3 +269,18 @@ def _grid(vectors: list[Named], options: Input) -> tuple[float, float]:
         lack = "input.step_factor=N (2 for a Michelson)" if unit else "input.unit=UNIT"
         raise InputError(f"the axis {axis.name!r} does not give the OPD in cm; give --set {lack}, or --step")
     return grid.start * scale, grid.step * scale
+
+
+def _require_unbroken(vectors: list[Named]) -> None:
+    for each in vectors:
+        if each.heading.role == "spectral":
+            raise InputError(
+                f"has complex values along {each.name!r}; save their real and imaginary parts apart"
+            )
+        count = each.values().ravel().real.astype(float)
+        regular = np.isfinite(count).all() and sequence.counts_rows(count, each.heading.role == "index")
+        if regular and (row := sequence.first_break(count)):
+            raise InputError(
+                f"{each.name!r} shows that samples are lost or repeated (see index {row}); put the records "
+                "on an even grid, or leave that array out if they are whole"
+            )

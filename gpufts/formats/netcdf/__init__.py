@@ -24,13 +24,13 @@ import h5py
 import numpy as np
 
 from gpufts.formats.common.escapes import escape
-from gpufts.formats.common.files import damaged
+from gpufts.formats.common.files import damaged, size_of
 from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.layout.dataset import Dataset, attributes_of, dataset_of
 from gpufts.formats.layout.products import read_product
 from gpufts.formats.layout.variables import Keys, Variable
 from gpufts.formats.netcdf.skeleton import TEXT, Declaration, skeleton
-from gpufts.formats.netcdf.store import NetcdfStore
+from gpufts.formats.netcdf.store import NetcdfStore, has_layout
 from gpufts.formats.netcdf.variables import ERRORS
 from gpufts.model.arrays.lazy import pieces
 from gpufts.model.errors import DataWarning, Error
@@ -40,10 +40,15 @@ _NOT_IN_HDF5 = r"[\x00\ud800-\udfff]"
 
 
 def read(file: InputFile) -> Product:
-    """The product in a netCDF-4 file, written by us or by anyone who follows the layout."""
+    """The product in a netCDF-4 file, by our layout or else by the names of its arrays."""
     try:
         with np.errstate(all="ignore"), h5py.File(file.stream, "r") as root:
-            return read_product(NetcdfStore(root, file.stream))
+            if has_layout(root):
+                return read_product(NetcdfStore(root, file.stream))
+            from gpufts.formats import named  # brings in the text reader, which our own files do not need
+            from gpufts.formats.netcdf import plain
+
+            return named.read_arrays(file, plain.arrays(root, size_of(file.stream)), "rows")
     except (Error, DataWarning, MemoryError):
         raise
     except Exception as error:  # HDF5 parses lazily, and h5py raises nearly anything for a bad block

@@ -29,6 +29,16 @@ _TIME_UNITS = {"days": "d", "hours": "h", "minutes": "min", "seconds": "s"}
 _TIME_UNITS |= {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
 
 
+def has_layout(file: Any) -> bool:
+    """Whether a file says that it holds a product, or has the variables of one."""
+    if "PRODUCT" in attributes(file):
+        return True
+    arrays = variables(file, 0)
+    timed = any(name.startswith("mechanism") for name in (*arrays, *members(file, h5py.Group)))
+    real = "signal" in arrays and arrays["signal"].dataset.dtype.kind != "c"
+    return {"flux", "wavenumber"} <= arrays.keys() or (real and (timed or "opd" in arrays))
+
+
 class NetcdfStore:
     """An open file. A table is a group, or the variables named `TABLE_COLUMN`. Names may have any letter case."""
 
@@ -51,13 +61,7 @@ class NetcdfStore:
         }
 
     def _kind(self) -> str:
-        for name, kind in _KINDS.items():
-            if name in self._arrays:
-                return kind
-        raise InputError(
-            "is a netCDF or HDF5 file of another kind (it has no attribute product, and no flux or signal); "
-            "convert it to the layout of docs/formats.md"
-        )
+        return next(kind for name, kind in _KINDS.items() if name in self._arrays)
 
     def _columns(self, table: str) -> dict[str, Stored]:
         columns = {}
@@ -238,7 +242,7 @@ class NetcdfStore:
 
     def _unit(self, stored: Stored) -> str:
         """That of `_values`."""
-        unit = self.text(stored.keys.get("UNITS", stored.keys.get("BUNIT")))
+        unit = self.text(stored.unit)
         return "s" if _epoch(stored) is not None else _TIME_UNITS.get(unit, unit)
 
 

@@ -56,6 +56,11 @@ class Stored:
         return attributes(self.dataset)
 
     @property
+    def unit(self) -> str:
+        """As it is written, under any of the attribute's usual names."""
+        return str(next((self.keys[key] for key in ("UNITS", "UNIT", "BUNIT") if key in self.keys), ""))
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """Without the axis along which an array of characters spells its words."""
         shape = tuple(self.dataset.shape)

@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from gpufts.formats.common import markers
 from gpufts.formats.common.axes import require_channels, require_length, stated_step
 from gpufts.formats.common.files import damaged, size_of
 from gpufts.formats.common.inputs import InputFile
@@ -64,7 +65,7 @@ def read(file: InputFile) -> Interferograms:
         return replace(product, signal=LazyArray(leading, rest, floats, reader))
     array = np.fromfile(stream, dtype, count).reshape(shape, order="F" if fortran else "C")
     with np.errstate(all="ignore"):
-        array = array.astype(floats, order="C", copy=False)
+        array = markers.blanked(array.astype(floats, order="C", copy=False))
     return Interferograms.from_array(array[None] if as_scans else array, step)
 
 

@@ -7,19 +7,57 @@ from gpufts.model.dialect import Dialect, detect, is_comment, trimmed
 from gpufts.model.errors import warn
 
 _HEAD = 200  # lines
+_NOTES = 30  # lines
 _LONG_LINE = 2**12  # characters
 _ROW = re.compile(r'^(?=.*\d)[-+.,;|\d \t"()eE]+$', re.M)
 _NEGATIVE = re.compile(r'(?<![^\s,;|"])(?:\((\d[\d.,]*)\)|(\d[\d.,]*)-)(?![^\s,;|"])')
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+")
+_COMMAS = re.compile(r"^ *[-+]?[1-9]\d{0,2},\d{3}(?:(?:,\d{3})*\.\d+|(?:,\d{3})+)$", re.M)
 _WITH_POINT = re.compile(r'(?<![^\s;|"])[^\s;|".]*\.[^\s;|"]*')
 
 
 def plain(text: str) -> str:
     """The text with plain signs, no points between thousands, and headings just above their columns."""
+    text = _without_notes(text)
     if not (first := _ROW.search(text)):
         return _with_plain_headings(text)
     above, body = text[: first.start()], text[first.start() :]
-    return _with_plain_headings(above + _without_grouping(_with_leading_signs(body)))
+    return _with_plain_headings(above + _without_grouping(_with_leading_signs(_without_commas(body))))
+
+
+def _without_notes(text: str) -> str:
+    """Without settings that stand beside the first rows, as Tektronix's oscilloscopes and people put them."""
+    *lines, rest = text.split("\n", _NOTES + 20)
+    below = lines[_NOTES:]
+    if len(below) < 20 or len(below[0]) > _LONG_LINE or not (found := detect(below)):
+        return text
+    dialect, width = found
+    if not (separator := dialect.separator) or not all(map(dialect.width, below)):
+        return text
+    first = min(next((n for n, cell in enumerate(dialect.cells(line)) if cell), width) for line in below)
+    notes = []
+    for number, cells in enumerate(map(dialect.cells, lines[:_NOTES])):
+        data, beside = cells[first:width], [cell for cell in cells[:first] + cells[width:] if cell]
+        # A setting is a name and a value, to the left of the data or past an empty column.
+        if len(data) == width - first and all(dialect.number(cell) is not None for cell in data) and beside:
+            if is_comment(lines[number]) or any(cells[width : width + 1]):
+                return text
+            notes.append((number, data, any(dialect.number(cell) is None for cell in beside)))
+    if not any(named for *_, named in notes) or separator == dialect.decimal:
+        return text
+    warn(f"the notes beside the first rows (see line {notes[0][0] + 1}) are left out")
+    for number, data, _ in notes:
+        lines[number] = (
+            separator * first + separator.join(data) + separator * (below[0].count(separator) + 1 - width)
+        )
+    return "\n".join([*lines, rest])
+
+
+def _without_commas(body: str) -> str:
+    """One column like `21,034.5`. No second column would have three digits throughout, and zeros in front."""
+    if not _COMMAS.match(body) or not re.search(r",0\d\d", body) or _COMMAS.sub("", body).strip():
+        return body
+    return body.replace(",", "")
 
 
 def _with_leading_signs(body: str) -> str:

@@ -7,7 +7,8 @@ from typing import Literal, TypeAlias
 from gpufts.formats.common.escapes import escape, unescape
 from gpufts.model import units
 
-Role: TypeAlias = Literal["opd", "position", "time", "index", "spectral"]
+# A stamp is a time of day, in s. It shows lost rows, but is too coarse to be an axis.
+Role: TypeAlias = Literal["opd", "position", "time", "index", "spectral", "stamp"]
 
 _ROLES: dict[Role, str] = {
     "opd": r"opd|(optical )?(delay|retardation|path (length )?difference)|optical path",
@@ -16,7 +17,7 @@ _ROLES: dict[Role, str] = {
     "index": r"index|idx|row|#|no\.?|(data )?points?|sample (number|no\.?|index)",
     "spectral": r"wave ?(number|length)s?|freq(uency)?",
 }
-_KNOWN_UNITS = units.LENGTHS | units.TIMES | units.WAVENUMBERS
+_KNOWN_UNITS = units.DELAYS | units.TIMES | units.WAVENUMBERS
 _BRACKETED = re.compile(r"([^\[(]*)[\[(]([^\[\]()]*)[\])]")
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _LONGEST = 200  # characters; anything longer is a name and nothing more
@@ -92,8 +93,9 @@ def label(name: str, *, parsed: bool) -> str:
     """The heading for a channel: never a formula or errors, and, where it will be `parsed`, never an axis or a unit."""
     text = escape(name, _RESERVED)
     plain = text and not text.startswith(tuple("=+-@'＝＋－＠")) and error_stem(text) is None
-    if parsed:
-        plain = plain and parse(text) == Heading(text, text)
+    heading = parse(text)
+    if parsed or (heading.role == "spectral" and heading.unit):
+        plain = plain and heading == Heading(text, text)
     return text if plain else f"'{text}"
 
 

@@ -15,7 +15,7 @@ from gpufts.formats.table.rows import read_rows, refuse_cut_number
 from gpufts.model.arrays import HostArray
 from gpufts.model.dialect import SUMMARY, Dialect, detect, is_comment, refuse_thousands, shown, trimmed
 from gpufts.model.errors import InputError, TooManySamplesError, warn
-from gpufts.model.limits import MAX_FFT_LENGTH, MAX_LINE_LENGTH, MAX_TEXT_BYTES
+from gpufts.model.limits import MAX_FFT_LENGTH, MAX_LINE_LENGTH, MAX_TEXT_BYTES, MIN_SAMPLES
 from gpufts.model.text import decode
 
 _SAMPLED_ROWS = 60
@@ -23,6 +23,9 @@ _SAMPLED_CHARACTERS = 2**16
 _MOST_FOOTER_LINES = 20
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _UNIT_IN_CELL = re.compile(r"\d ([^\W\d]{1,4})[,;][-+.\d]")
+_TIME_OF_DAY = re.compile(r"(?<![\d:])(\d\d?):(\d\d):(\d\d(?:\.\d+)?)", re.A)
+# What spreadsheets, meters and C libraries print in place of a reading.
+_NO_READING = re.compile(r"(?i)#[A-Z/0]+[!?]|[-+]?1\.#\w+|over(?:load|flow|range)?|ovld?|ovf|err(?:or)?|--?")
 _BLANK = " \t\f\xa0,;|\"'"
 _NUMBER_START = frozenset("0123456789+-.")
 _FORMATS = "give a FITS product, an OPUS file or columns of numbers"
@@ -118,9 +121,46 @@ def parse(text: str) -> Table:
         if column < len(headings):
             warn(f"column {column + 1} holds words or dates, and is left out")
             headings[column] = Heading()
+            if (
+                _TIME_OF_DAY.search("".join(dialect.cells(body[0])[column : column + 1]))
+                and (stamps := _stamps(body)).size
+            ):
+                headings[column], values[:, column] = Heading(role="stamp"), stamps
     if end < len(rows):
         warn(f"the text from line {numbers[end]} on ({shown(rows[end])}) is not data, and is left out")
-    return Table(headings, values, numbers[start:end])
+    table = Table(headings, values, numbers[start:end])
+    if start == 0 and _numbers_the_columns(body[0], dialect, values):
+        warn(f"line {numbers[start]} ({shown(body[0])}) is taken for the columns' numbers, and is left out")
+        return table.rows(slice(1, None))
+    return table
+
+
+def _stamps(rows: list[str]) -> HostArray:
+    """Each row's time of day in s, counted on past midnight; or nothing, unless each has one."""
+    found = _TIME_OF_DAY.findall("\n".join(rows))
+    if len(found) != len(rows):
+        return np.empty(0)
+    seconds = np.array([3600 * int(hour) + 60 * int(minute) + float(rest) for hour, minute, rest in found])
+    return np.unwrap(seconds, period=12 * 3600)  # which suits AM and PM too
+
+
+def _numbers_the_columns(row: str, dialect: Dialect, values: HostArray) -> bool:
+    """Whether the first row is like `0,1,2` or `,0,1`, which pandas writes above columns with no names."""
+    cells, below = trimmed(dialect.cells(row)), values[1:_SAMPLED_ROWS]
+    counted = [str(number) for number in range(len(cells) + 1)]
+    if len(values) < MIN_SAMPLES or not np.isfinite(below).all():
+        return False
+    with np.errstate(all="ignore"):
+        steps = np.diff(values[:12], axis=0)
+        if cells == ["", *counted[:-2]]:
+            return bool((steps[1:, 0] > 0).all())
+        if (below == np.rint(below)).all():
+            return False
+        if cells == ["0"]:  # a sample may be 0 too, but then it is near the next
+            return bool(abs(steps[0, 0]) > 3 * np.abs(steps[1:]).max())
+    # A normalized record that starts at its burst also starts with `0,1`.
+    on_an_axis = ((steps > 0).all(axis=0) | (steps < 0).all(axis=0)).any()
+    return len(cells) > 1 and cells in (counted[:-1], counted[1:]) and not on_an_axis
 
 
 def first_characters(text: str) -> HostArray:
@@ -170,6 +210,8 @@ def _is_damaged_row(row: str, dialect: Dialect, width: int, found: Sequence[Head
     cells = trimmed(dialect.cells(row))
     if len(cells) != width or any(heading.role for heading in found or ()):
         return False
+    if width == 1 and _NO_READING.fullmatch(cells[0]):
+        return True
     return dialect.number(cells[0]) is not None or any(
         re.match(r"[-+]?\d+[.,]\d\S*$", cell) for cell in cells
     )

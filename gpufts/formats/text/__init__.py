@@ -35,13 +35,15 @@ from gpufts.formats.text.columns import Columns, finite
 from gpufts.formats.text.grid import Placement
 from gpufts.model import units
 from gpufts.model.arrays import HostArray
-from gpufts.model.errors import InputError, OptionError, warn
+from gpufts.model.errors import InputError, OptionError, TooFewSamplesError, warn
 from gpufts.model.instrument import Instrument, Mirror
+from gpufts.model.limits import MIN_SAMPLES
 from gpufts.model.options import Input
 from gpufts.model.products import Mechanism, Observation, Product
 from gpufts.model.recipe import Recipe
 from gpufts.model.times import with_date
 
+_WIDE = 64  # columns
 _MICHELSON = 2.0  # the step factor that the steps assume
 
 
@@ -65,6 +67,7 @@ def _product(table: Table, file: InputFile, text: str) -> Product:
     if len(table.values) == 1 and not any(heading.text for heading in table.headings):  # saved as a row
         table = Table(table.headings[:1], table.values.T, np.repeat(table.lines, table.values.size))
         table = text_cells.without_markers(table)
+    _question_shape(table)
     axes.require_samples(len(table.values))
     if options.fringes is not None:
         return _fringe_recording(table, options.fringes, file, text)
@@ -74,6 +77,16 @@ def _product(table: Table, file: InputFile, text: str) -> Product:
     if columns.time is not None and columns.position is not None:
         return _position_recording(table, columns.time, columns.position, columns, file)
     return with_times(text_interferograms.interferograms(table, columns, options, text, file.instrument))
+
+
+def _question_shape(table: Table) -> None:
+    """A matrix that was saved with a record in each row would give many short records of nonsense."""
+    rows, columns = table.values.shape
+    if columns > max(4 * rows, _WIDE) and not any(heading.text for heading in table.headings):
+        doubt = f"has {rows} rows of {columns} numbers, and each column is a record; if each row is one, transpose it"
+        if rows < MIN_SAMPLES:
+            raise TooFewSamplesError(doubt)
+        warn(doubt)
 
 
 def _table(text: str, options: Input) -> Table:

@@ -214,7 +214,8 @@ def finite(table: Table, column: int) -> HostArray:
 
 def length_unit(table: Table, column: int, options: Input) -> float | None:
     """The cm in one unit of an axis column, if the options or its heading say."""
-    return units.LENGTHS.get(options.unit or table.headings[column].unit)
+    heading = table.headings[column]
+    return (units.DELAYS if heading.role == "opd" else units.LENGTHS).get(options.unit or heading.unit)
 
 
 def signal_unit(table: Table, signals: list[int]) -> str:

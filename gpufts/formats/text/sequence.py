@@ -1,5 +1,6 @@
 """What a table with no axis shows of its rows' order: counters, clocks, and the lines between rows."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -19,6 +20,9 @@ from gpufts.model.limits import MIN_SAMPLES
 from gpufts.model.options import Input
 
 _REGULAR = 0.9  # the share of a counter's steps that are the usual one
+_LOOSE, _TIGHT = 0.26, 0.01  # in steps: how far a clock's may differ, and those of a column that may be none
+_CLOCKS = ("time", "stamp")
+_SCAN_NUMBER = re.compile(r"(?i)(?:scan|sweep|run|repeat|repetition)[ _]?(?:no\.?|number|id|index|#)?")
 _MOST_SAMPLES_PER_ROW = 4
 _ALIKE = 0.8  # the least correlation of two scans
 _BURST = 4  # standard deviations
@@ -31,14 +35,15 @@ def arranged(
 
     `text` is the file's, if lines between its rows can mean anything.
     """
+    numbered, columns = _numbered_scans(table, columns)
     counter, columns = _counter(table, columns, options)
     between = _between(table, text)
     restarts = [] if counter is None else _restarts(table.values[:, counter])
     signal = table.values[:, columns.signals[0]]
-    stated = options.columns == "scans" and len(columns.signals) == 1
+    stated = (options.columns == "scans" and len(columns.signals) == 1) or bool(numbered)
     commented = [row for row, lines in between.items() if any(map(is_comment, lines))]
-    for starts in (restarts, commented, list(between)):
-        if starts and _are_scans(np.split(signal, starts), stated=stated):
+    for starts in (numbered, restarts, commented, list(between)):
+        if starts and (numbered or _are_scans(np.split(signal, starts), stated=stated)):
             if not stated:
                 warn(
                     f"holds {len(starts) + 1} scans, one below the other (the second from line "
@@ -70,20 +75,64 @@ def unbroken(table: Table, columns: Columns, options: Input, text: str) -> tuple
 
 def _counter(table: Table, columns: Columns, options: Input) -> tuple[int | None, Columns]:
     """The column that counts the rows, or else a clock, if it nearly always takes the same step; and the others."""
-    found = []
+    ranks = {}
     for column, heading in enumerate(table.headings):
-        needed = column in columns.signals and (options.signal or len(columns.signals) == 1)
-        # With no such heading, only the first column is trusted to count.
-        if needed or not (heading.role in ("index", "time") or column in (0, columns.time)):
+        is_signal = column in columns.signals
+        trusted = heading.role in ("index", *_CLOCKS) or column in (0, columns.time)
+        if is_signal and (options.signal or len(columns.signals) == 1 or not trusted):
             continue
-        with np.errstate(all="ignore"):
-            steps = np.diff(table.values[:, column])
-            usual = np.median(steps)
-            tolerance = 0.01 if column in columns.signals else 0.26
-            if np.isfinite(steps).all() and (np.abs(steps / usual - 1) < tolerance).mean() >= _REGULAR:
-                found.append(column)
-    counter = min(found, key=lambda column: table.headings[column].role == "time", default=None)
-    return counter, replace(columns, signals=[column for column in columns.signals if column != counter])
+        if column in columns.errors.values() or (heading.role and not trusted):
+            continue
+        count, exact = _count(table, column), heading.role == "index"
+        if count is not None and counts_rows(count, exact, _LOOSE if trusted and not is_signal else _TIGHT):
+            # Programs number the rows as they save them, so a whole count with no name proves nothing.
+            added = heading.text in ("", "Unnamed: 0") and not heading.role and first_break(count) is None
+            ranks[column] = (added, heading.role in _CLOCKS, not exact)
+    counter = min(ranks, key=ranks.__getitem__, default=None)
+    return counter, replace(columns, signals=[column for column in columns.signals if column not in ranks])
+
+
+def _count(table: Table, column: int) -> HostArray | None:
+    """A column with its few empty cells filled in; or None if they are many."""
+    values = table.values[:, column]
+    if (known := np.isfinite(values)).all():
+        return values
+    if known.mean() < _REGULAR:
+        return None
+    with np.errstate(all="ignore"):
+        line = np.median(np.diff(values[known])) * np.arange(values.size)
+        return np.asarray(
+            line + np.interp(np.arange(values.size), np.flatnonzero(known), (values - line)[known])
+        )
+
+
+def counts_rows(count: HostArray, exact: bool, tolerance: float = _LOOSE) -> bool:
+    """Whether nearly all steps are the usual one, or multiples of it in a count that is `exact`, not rounded."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(count)
+        steps = steps / np.median(steps)
+        usual = (np.abs(steps - 1) < tolerance).mean()
+        whole = ((np.abs(steps - np.rint(steps)) < _TIGHT) & (steps > 0.5)).mean()
+    return bool(usual >= _REGULAR or (exact and usual > 0.5 and whole >= _REGULAR))
+
+
+def first_break(count: HostArray) -> int | None:
+    """The first row of a counter that is not one step after the last, unless by rounding."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(count)
+        odd = np.abs(steps / np.median(steps) - 1) > 0.5
+    return int(odd.argmax()) + 1 if odd.any() and not axes.is_rounded(count, axes.fit_grid(count)) else None
+
+
+def _numbered_scans(table: Table, columns: Columns) -> tuple[list[int], Columns]:
+    """The rows at which a column that is headed like `scan` changes; and the other columns."""
+    for column, heading in enumerate(table.headings):
+        if _SCAN_NUMBER.fullmatch(heading.name) and (others := [n for n in columns.signals if n != column]):
+            numbers = table.values[:, column]
+            starts = np.flatnonzero(numbers[1:] != numbers[:-1]) + 1
+            if starts.size < numbers.size / MIN_SAMPLES:
+                return starts.tolist(), replace(columns, signals=others)
+    return [], columns
 
 
 def _restarts(count: HostArray) -> list[int]:
@@ -166,7 +215,9 @@ def _placed(
 
 
 def _by_counter(table: Table, column: int) -> tuple[Table, HostArray | None]:
-    count, is_clock = table.values[:, column], table.headings[column].role == "time"
+    count, is_clock = _count(table, column), table.headings[column].role in _CLOCKS
+    if count is None or count.size < 2:
+        return table, None
     name = f"the {'clock' if is_clock else 'counter'} in column {column + 1}"
     steps = np.diff(count)
     single = steps[np.abs(steps / (np.median(steps) or 1) - 1) < 0.5]

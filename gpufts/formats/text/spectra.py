@@ -4,6 +4,7 @@ import numpy as np
 
 from gpufts.formats.common import axes
 from gpufts.formats.table import headings
+from gpufts.formats.table.headings import Heading
 from gpufts.formats.table.parsing import Table
 from gpufts.formats.text import errors as text_errors
 from gpufts.formats.text.columns import finite
@@ -18,19 +19,46 @@ def axis_column(table: Table) -> int | None:
     """The column that makes this a table of spectra: the first with any axis's name, if that is spectral."""
     first = True  # apart from row counters
     for column, heading in enumerate(table.headings):
-        if heading.role == "spectral" and (first or heading.unit in _AXIS_UNITS):
+        if first and _unit(heading) == "cm-1" and heading.role is None:  # as PerkinElmer heads it
             return column
+        if heading.role == "spectral" and (first or _unit(heading) in _AXIS_UNITS):
+            values = table.values[:, column]
+            if len(values) < 2 or (values != values[0]).any():  # or else a chopper's or a laser's
+                return column
         first = first and (not heading.text or heading.role == "index")
         if heading.role in ("opd", "position"):
             break
     return None
 
 
+def _unit(heading: Heading) -> str:
+    named = heading.role == "spectral" and "number" in heading.name.lower()
+    return heading.unit or ("cm-1" if named or units.canonical(heading.name) == "cm-1" else "")
+
+
+def _is_the_axis(table: Table, column: int, axis: int) -> bool:
+    """Whether a column gives the axis again, in any unit. Another axis under the same heading is refused."""
+    heading, first = table.headings[column], table.headings[axis]
+    again = heading.text == first.text
+    if not (again or heading.role == "spectral") or _unit(heading) not in _AXIS_UNITS:
+        return False
+    with np.errstate(all="ignore"):
+        own, shared = (
+            units.to_wavenumber(table.values[:, n], _unit(table.headings[n])) for n in (column, axis)
+        )
+        differs = np.abs(own - shared) > (1e-6 if again else 1e-2) * np.abs(shared)
+    if again and differs.any():
+        raise InputError(
+            f"the axes in columns {axis + 1} and {column + 1} differ at line {table.lines[differs.argmax()]}; "
+            "save each spectrum in a file of its own"
+        )
+    return not differs.any()
+
+
 def spectra(table: Table, axis: int) -> Spectra:
     """Every other column as a channel, or as the error of the channel that it names."""
     heading = table.headings[axis]
-    unit = heading.unit or ("cm-1" if "number" in heading.name.lower() else "")
-    if unit not in _AXIS_UNITS:
+    if (unit := _unit(heading)) not in _AXIS_UNITS:
         raise InputError(
             f"the axis {heading.text!r} has no known unit; add one of {', '.join(units.AXIS_UNITS)} "
             "to the heading, in brackets"
@@ -48,8 +76,13 @@ def spectra(table: Table, axis: int) -> Spectra:
         column: other.text
         for column, other in enumerate(table.headings)
         # Tools leave columns with no name: empty ones, and a row counter before the axis.
-        if column != axis and (other.text or (column > axis and not np.isnan(table.values[:, column]).all()))
+        if column != axis
+        and other.role != "stamp"
+        and (other.text or (column > axis and not np.isnan(table.values[:, column]).all()))
     }
+    for column in list(texts):
+        if (column < axis and table.headings[column].role == "index") or _is_the_axis(table, column, axis):
+            del texts[column]
     owners = text_errors.named(table, texts.keys())
     channels = sorted(texts.keys() - owners.keys())
     errors = text_errors.of_signals(table, owners, set(channels))

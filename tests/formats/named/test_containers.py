@@ -4,12 +4,13 @@ import h5py
 import numpy as np
 import openpyxl
 import pytest
+import xarray as xr
 from astropy.io import fits
 from astropy.table import Table
 from scipy.io import netcdf_file, savemat
 
 import gpufts
-from gpufts.model.errors import InputError
+from gpufts.model.errors import DataWarning, InputError
 
 OPD = (np.arange(128) - 64) * 0.025
 COUNTS = np.rint(1e4 * np.exp(-((OPD / 0.6) ** 2)) * np.cos(38 * OPD))
@@ -153,3 +154,44 @@ def test_a_jcamp_interferogram(tmp_path, x, y, unit):
         + "##END=\n"
     )
     assert_found(read(tmp_path / "a", **({"step": "25um"} if x == "X" else {})))
+
+
+@pytest.mark.parametrize("engine", ["h5netcdf", "scipy"])
+@pytest.mark.parametrize(("name", "axis"), [("igram", "opd"), ("signal", "delay"), ("signal", "opd")])
+def test_netcdf_variables_go_by_their_names(tmp_path, engine, name, axis):
+    dataset = xr.Dataset({name: (axis, COUNTS)}, {axis: (axis, 10 * OPD, {"unit": "mm"})})
+    dataset.to_netcdf(tmp_path / "a.nc", engine=engine)
+    found = read(tmp_path / "a.nc")
+    assert found.step == pytest.approx(0.025)
+    np.testing.assert_array_equal(found.signal, [[COUNTS]])
+
+
+def test_a_coordinate_says_which_way_a_square_matrix_lies(tmp_path):
+    matrix = np.outer(COUNTS, np.arange(1, 129))
+    dataset = xr.Dataset({"v": (("delay", "run"), matrix)}, {"delay": ("delay", OPD, {"units": "cm"})})
+    dataset.assign_coords(run=np.arange(128)).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    np.testing.assert_array_equal(read(tmp_path / "a.nc").signal[:, 0], matrix.T)
+
+
+def test_hdf5_datasets_in_a_group(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["run/opd_cm"], file["run/v"] = OPD, COUNTS * (1 + 2j)
+    found = read(tmp_path / "a.h5")
+    assert found.step == pytest.approx(0.025)
+    np.testing.assert_array_equal([found.signal, found.imaginary], [[[COUNTS]], [[2 * COUNTS]]])
+
+
+def test_the_clock_of_a_stack_shows_a_lost_sample(tmp_path):
+    npz(tmp_path / "a", time=np.delete(np.arange(129) / 8, 50), v=np.tile(COUNTS, (70, 1)))
+    with pytest.raises(InputError, match=r"'time' shows .* index 50"):
+        read(tmp_path / "a", step=1)
+
+
+@pytest.mark.parametrize("name", ["a.npz", "a.npy"])
+def test_a_marker_in_an_array_is_missing(tmp_path, name):
+    stack = np.tile(COUNTS, (70, 1))
+    stack[3, 9] = 9.9e37
+    (np.savez if name.endswith("z") else np.save)(tmp_path / name, stack)
+    with pytest.warns(DataWarning, match="overload"):
+        found = read(tmp_path / name, step=1, columns="scans")
+    np.testing.assert_array_equal(found.signal, [np.where(stack > 1e30, np.nan, stack)])

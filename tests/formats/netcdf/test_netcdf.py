@@ -133,7 +133,7 @@ def test_tables_may_be_groups_and_times_may_be_dates(tmp_path):
         (lambda d: d.drop_vars("wavenumber"), "no variable wavenumber"),
         (lambda d: d.assign_coords(channel=["a", "a", "b"]), "name of its own"),
         (lambda d: d.assign(error=d.error.assign_attrs(units="kg")), "'kg'"),
-        (lambda d: d.rename(flux="rain").drop_attrs(), "another kind"),
+        (lambda d: d.rename(flux="rain").drop_attrs(), "could be the signal"),
     ],
 )
 def test_an_inconsistent_file_is_refused(products, saved, change, cause):

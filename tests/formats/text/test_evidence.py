@@ -194,3 +194,117 @@ def test_every_row_may_have_a_negative_in_brackets(read):
     wave = np.where(WAVE == 0, 1, WAVE)
     found = read(rows(*([f"({-v:f})" if v < 0 else f"{v:f}" for v in each] for each in (wave, -wave))))
     np.testing.assert_array_equal(found.signal, [[wave], [-wave]])
+
+
+KEPT = np.delete(N, 290)
+STAMPS = (np.datetime64("2024-03-14T23:59:50") + KEPT * np.timedelta64(100, "ms")).tolist()
+
+
+@pytest.mark.filterwarnings("ignore:.*(only rises|words or dates)")
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",time,a\n" + rows(N[:-1], KEPT / 8, WAVE[KEPT]),
+        ",index,a\n" + rows(N[:-1], KEPT, WAVE[KEPT]),
+        "a,frame\n" + rows(WAVE[KEPT], KEPT),
+        "index,a\n" + rows(["" if n == 20 else n for n in KEPT], WAVE[KEPT]),
+        rows([f"{stamp:%Y-%m-%dT%H:%M:%S.%f}" for stamp in STAMPS], WAVE[KEPT]),
+        rows([f"{stamp:%d %b %Y %I:%M:%S.%f %p}" for stamp in STAMPS], WAVE[KEPT]),
+    ],
+    ids=["row numbers and clock", "row numbers and counter", "last", "empty cell", "ISO", "month's name"],
+)
+def test_any_column_may_show_a_lost_row(read, text):
+    with pytest.warns(DataWarning, match="lacks 1 of its 400"):
+        np.testing.assert_allclose(read(text).signal, [[WAVE]], atol=2e-3)
+
+
+def test_a_counter_shows_many_lost_rows(read):
+    kept = N[N % 7 != 3]
+    with pytest.warns(DataWarning, match="lacks 57 of its 400"):
+        found = read("index,a\n" + rows(kept, WAVE[kept]))
+    np.testing.assert_array_equal(found.signal[0, 0, kept], WAVE[kept])
+    np.testing.assert_array_equal(np.flatnonzero(found.flags), N[3::7])
+
+
+def test_a_named_counter_overrules_a_clock_that_pauses(read):
+    found = read("n,time,a\n" + rows(N, N + 2 * (N > 90), WAVE))
+    np.testing.assert_array_equal(found.signal, [[WAVE]])
+
+
+def test_a_column_numbers_the_scans(read):
+    found = read("scan,a\n" + rows(np.repeat([1, 2], 400), np.r_[WAVE, -WAVE]))
+    np.testing.assert_array_equal(found.signal, [[WAVE, -WAVE]])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0,1\n" + rows(WAVE, -WAVE), [WAVE, -WAVE]),
+        (",0\n" + rows(N, WAVE), [WAVE]),
+        ("0\n" + rows(WAVE + 1), [WAVE + 1]),
+        ("#DIV/0!\n" + rows(WAVE), [WAVE]),
+        ("a\nOVLD\n" + rows(WAVE), [WAVE]),
+    ],
+    ids=["numbers", "index", "zero", "error", "overload"],
+)
+def test_a_first_row_that_is_no_sample_and_no_name(read, text, expected):
+    with pytest.warns(DataWarning, match="is left out"):
+        np.testing.assert_array_equal(read(text).signal[:, 0], expected)
+
+
+def test_a_record_may_start_like_the_numbers_of_columns(read):
+    np.testing.assert_array_equal(read("0,1\n" + rows(N[1:200], WAVE[201:])).signal, [[[1, *WAVE[201:]]]])
+    np.testing.assert_array_equal(read("0\n" + rows(WAVE[1:])).signal, [[[0, *WAVE[1:]]]])
+
+
+@pytest.mark.parametrize("on_the_left", [True, False])
+def test_settings_beside_the_rows_are_left_out(read, on_the_left):
+    notes = ["Record Length,400", "Sample Interval,1e-3", ",", "Source,CH1", *[","] * 396]
+    text = rows(notes, [""] * 400, N, WAVE, [""] * 400) if on_the_left else rows(N, WAVE, [""] * 400, notes)
+    with pytest.warns(DataWarning, match="notes beside"):
+        np.testing.assert_array_equal(read(text).signal, [[WAVE]])
+
+
+def test_commas_between_thousands_in_one_column(read):
+    counts = np.round(WAVE * 9000 + 20000, 1)
+    np.testing.assert_array_equal(read(rows([f"{count:,.1f}" for count in counts])).signal, [[counts]])
+
+
+@pytest.mark.parametrize("marker", [-32768, 1e30])
+def test_a_fill_far_from_the_data_is_an_empty_cell(read, marker):
+    with pytest.warns(DataWarning, match="which marks"):
+        assert np.isnan(read(rows(np.where(N == 30, marker, WAVE))).signal[0, 0, 30])
+
+
+def test_records_in_rows_are_questioned(read):
+    with pytest.warns(DataWarning, match="transpose"):
+        read(rows(*np.outer(WAVE, (-1) ** N[:20])), signal=1)
+    with pytest.raises(InputError, match="transpose"):
+        read(rows(*np.c_[WAVE, WAVE]))
+
+
+def test_a_delay_may_be_a_time(read):
+    assert read("opd (ps),a\n" + rows(N / 10, WAVE)).step == pytest.approx(2.99792458e-3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "cm-1,a\n" + rows(N + 500, WAVE),
+        "a,wavenumber\n" + rows(WAVE, N + 500),
+        "index,wavenumber,wavelength (um),a\n" + rows(N, N + 500, np.round(1e4 / (N + 500), 3), WAVE),
+        "wavenumber,a,wavenumber\n" + rows(N + 500, WAVE, N + 500),
+    ],
+    ids=["unit", "last", "two units", "twice"],
+)
+def test_an_axis_is_no_spectrum(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    found = formats.read(tmp_path / "a.csv")
+    np.testing.assert_array_equal(found.wavenumber, N + 500)
+    np.testing.assert_array_equal(found.flux, [WAVE])
+
+
+def test_spectra_on_their_own_axes_do_not_take_the_first(tmp_path):
+    (tmp_path / "a.csv").write_text("wavenumber,a,wavenumber,b\n" + rows(N + 500, WAVE, N + 600, WAVE))
+    with pytest.raises(InputError, match="columns 1 and 3 differ"):
+        formats.read(tmp_path / "a.csv")
