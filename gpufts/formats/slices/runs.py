@@ -107,8 +107,10 @@ def scans_of(run: Run) -> tuple[list[Run], Piece]:
                 f"its run's slice {other.path.name} is a copy of {twin.path.name}; copy the run again"
             )
     if run[0].is_last or run[0].place != _FIRST:
+        _check_absent(run[0], -1, "its beginning")
         raise _lacks(f"its beginning: the slice b{run[0].number - 1}.0 is missing")
     if not last.is_last:
+        _check_absent(last, 1, "its end")
         raise _lacks(f"its end: b{last.number + 1}.0 is missing, and only the last file has the settings")
     scans = [list(own) for _, own in groupby(slices, key=lambda piece: piece.place[0])]
     for number, scan in enumerate(scans, start=1):
@@ -120,6 +122,16 @@ def scans_of(run: Run) -> tuple[list[Run], Piece]:
                 )
             expected += piece.samples
     return scans, last
+
+
+def _check_absent(piece: Piece, side: int, part: str) -> None:
+    """Refuse a run whose neighbour on that side is there, but is no part of it."""
+    for number, path in Folder(piece.path.parent).slices:
+        if number == piece.number + side:
+            raise InputError(
+                f"its run of slices lacks {part}, as {path.name} and {piece.path.name} do not follow each other; "
+                "the run was broken off, or its files were renamed"
+            )
 
 
 def _lacks(what: str) -> InputError:

@@ -95,6 +95,16 @@ def test_halves_of_two_runs_are_not_joined(day):
         gpufts.read(day[0][0])
 
 
+def test_a_slice_that_is_out_of_order_is_not_called_missing(day):
+    one, other = day[0][2:4]
+    contents = other.read_bytes(), one.read_bytes()
+    for path, content in zip((one, other), contents, strict=True):
+        path.write_bytes(content)
+    for path, part in ((one, "end"), (other, "beginning")):
+        with pytest.raises(InputError, match=rf"its {part}, as b9[23]\.0 and b9[23]\.0 do not follow"):
+            gpufts.read(path)
+
+
 def test_a_run_that_was_stopped_keeps_its_whole_scans(tmp_path):
     run = sliced(tmp_path, 1, SIGNAL)
     run[6].replace(run[5])
