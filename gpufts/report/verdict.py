@@ -24,6 +24,8 @@ MEANINGS = {
     "The calibrated ZPD is probably wrong, and the spectrum may have the wrong sign.",
     "zpd_offset": "The burst is not at the calibrated ZPD, so the sign was taken about its own centre. "
     "Check the instrument's zpd, or its delay if forward and reverse scans differ.",
+    "stated_zpd": "The centre burst is far from the ZPD that the input states, so the phase and the window are "
+    "misplaced and the spectrum is wrong. Set phase.zpd to peak.",
     "misalignment": "The record is still far from symmetric after its phase correction, so the spectrum is too low "
     "or distorted. Check that the phase that was removed follows the measured one.",
     "phase_residual": "The phase correction left more than noise in the imaginary part, so lines are lopsided. "
@@ -46,6 +48,8 @@ MEANINGS = {
     "low_level": "The DC level is under brightness.min_level: the source was hidden, or the record is AC-coupled.",
     "dc_variation": "The DC level changed much during a scan, as under a cloud. "
     "The correction cannot undo a change in the source's colour.",
+    "dc_dropout": "The DC level fell to nearly zero during a scan. "
+    "No correction brings back the fringes that were lost, so lines are too deep or too shallow.",
     "direction_shift": "The forward and the reverse burst are not at one place, so fringes were miscounted.",
     "direction_height": "The forward and the reverse burst differ in height, so the source or the alignment changed.",
     "out_of_band": "There is signal where the detector sees no light. "

@@ -44,6 +44,8 @@ def test_the_view_starts_on_the_bins_that_have_data():
 def test_every_check_has_a_meaning():
     limits = set(Quality.__struct_fields__) - {"reject", "drop", "required"}
     assert MEANINGS.keys() == limits | {
+        "dc_dropout",
+        "stated_zpd",
         "calibration_imaginary",
         "low_level",
         "tracker_dimness",

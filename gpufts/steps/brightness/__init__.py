@@ -8,11 +8,10 @@ from gpufts.model.arrays import Array, array_namespace
 from gpufts.model.products import Interferograms
 from gpufts.steps.baseline import inspected
 from gpufts.steps.brightness import checks
-from gpufts.steps.brightness.level import Level, across_burst, coupling, smoothed
+from gpufts.steps.brightness.level import FLOOR, Level, across_burst, coupling, smoothed
 from gpufts.steps.common.geometry import is_ragged, keep_valid
 from gpufts.steps.common.plan import Plan
 
-_FLOOR = 0.01  # of the mean level: no divisor comes nearer to zero
 _END, _END_SHARE = 527, 256  # the samples at each end that may hold a transient: so many, or one in so many
 
 
@@ -54,7 +53,7 @@ def _gain(swell: Array, mean: Array, level: Level, scale: Array) -> Array:
     """D/s in the swell's place, with one offset on s if it comes near zero. A record without any level gets 0."""
     xp = array_namespace(swell)
     sense, tiny = 1 - 2 * cast(mean < 0, level.mean), float(xp.finfo(swell.dtype).smallest_normal)
-    lift = at_least(at_least(_FLOOR * xp.abs(level.mean), tiny) - level.least, 0.0)
+    lift = at_least(at_least(FLOOR * xp.abs(level.mean), tiny) - level.least, 0.0)
     swell += cast(cast(mean, lift) + sense * lift, swell)
     swell **= -1
     swell *= cast(scale + sense * lift, swell)

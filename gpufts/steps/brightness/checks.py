@@ -8,8 +8,8 @@ from gpufts.backend.extras import around, at_least, cast, divide
 from gpufts.backend.ops.fft import rfft
 from gpufts.model.arrays import Array, HostArray, array_namespace
 from gpufts.model.products import Interferograms
-from gpufts.model.quality import Check
-from gpufts.steps.brightness.level import Level, grid_of
+from gpufts.model.quality import Check, failures
+from gpufts.steps.brightness.level import FLOOR, Level, grid_of
 from gpufts.steps.common.averaging import direction_means
 from gpufts.steps.common.plan import Plan
 
@@ -53,7 +53,11 @@ def of_level(
     if plan.recipe.brightness.level == "burst":
         measured["dc_dip"] = 0 * size if dip is None else dip
     known = is_dc & _present(tile)
-    return [_check(metric, values, known, plan) for metric, values in measured.items()]
+    dropout = divide(FLOOR * size, at_least(least, _FAINTEST * size)) * cast(known, size)
+    return [
+        *(_check(metric, values, known, plan) for metric, values in measured.items()),
+        failures("dc_dropout", dropout[..., 0], 1.0),
+    ]
 
 
 def of_bursts(fringes: Array, peak: Array, tile: Interferograms, plan: Plan) -> list[Check]:

@@ -16,6 +16,7 @@ from gpufts.steps.common.geometry import is_ragged, keep_valid, valid
 from gpufts.steps.common.plan import Plan, live
 from gpufts.steps.resample.layout import layout
 
+FLOOR = 0.01  # of the mean level: no divisor comes nearer to zero
 _AC = 0.2  # of a record's span: with a smaller mean it is AC-coupled
 _USUAL_CUTOFF = 0.01  # of the Nyquist limit
 _WIDEST = 8  # a filter reaches over one part in so many of a record at most
@@ -56,9 +57,12 @@ def coupling(tile: Interferograms, ragged: bool, end: int) -> tuple[Array, Array
     xp, signal, samples = array_namespace(tile.signal), tile.signal, tile.signal.shape[-1]
     if ragged:
         mean = total(keep_valid(signal, tile.records)) / cast(_lengths(tile.records), signal)
-        low, high = extremes(xp.where(valid(tile.records, samples), signal, mean)[..., end : samples - end])
+        middle = clamp((tile.records.first + tile.records.last)[..., None] // 2, 0, samples - 1)
+        filled = xp.where(valid(tile.records, samples), signal, xp.take_along_axis(signal, middle, axis=-1))
+        low, high = extremes(filled[..., end : samples - end])
     else:
         low, high, mean = extremes_and_mean(signal, end)
+    mean = xp.where(low == high, low, mean)  # the rounding of a constant's sum would pass for fringes
     return mean, xp.abs(mean) > _AC * (high - low)
 
 

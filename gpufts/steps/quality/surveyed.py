@@ -9,11 +9,12 @@ from gpufts.model.times import duration_of, start_of
 from gpufts.steps.common.plan import Plan
 from gpufts.steps.quality.dimming import dimming
 from gpufts.steps.quality.non_linearity import non_linearity
+from gpufts.steps.quality.stated_zpd import stated_zpd
 
 
 def surveyed(plan: Plan) -> tuple[Check, ...]:
     """All of them."""
-    return (*non_linearity(plan), *dimming(plan), *zenith_angle(plan))
+    return (*non_linearity(plan), *dimming(plan), *stated_zpd(plan), *zenith_angle(plan))
 
 
 def zenith_angle(plan: Plan) -> tuple[Check, ...]:

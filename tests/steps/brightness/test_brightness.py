@@ -68,6 +68,26 @@ def test_a_level_that_falls_to_zero_leaves_finite_records_and_errors():
     assert found.error[0, 0, [0, -1]] == pytest.approx([1, 100 * LEVEL / raw.signal.mean()], rel=0.1)
 
 
+@pytest.mark.parametrize("options", METHODS)
+@pytest.mark.parametrize("unit", [1, -1])
+def test_a_scan_that_loses_its_light_fails(to_library, options, unit):
+    shadow = np.exp(-(((np.arange(16384) - 11000) / 1500) ** 4))
+    for left, expected in ((0.002, {"dc_dropout"}), (0.02, set())):
+        light = 1 - (1 - left) * shadow
+        found = on_host(steps.brightness(map_arrays(dimmed(unit * light), to_library), **options))
+        assert failed(found) == expected
+        ratios = [0.01 * light.mean() / left] * len(expected)
+        assert value(found, "dc_dropout") == pytest.approx(ratios, rel=0.05)
+
+
+@pytest.mark.parametrize("options", METHODS)
+@pytest.mark.parametrize("first", [0, 100])
+def test_a_stuck_detector_has_no_fringes(to_library, options, first):
+    raw = measurement(np.full((1, 2, 30011), [[-0.1318729], [0.3]], np.float32))
+    raw.records.first[0, 0] = first
+    assert not on_host(steps.brightness(map_arrays(raw, to_library), **options)).signal.any()
+
+
 def test_what_is_measured(to_library, tmp_path):
     forward, backward = (LEVEL + fringes()) * cloud(16384), (LEVEL + 0.5 * fringes(8199, 8185))[::-1]
     found = on_host(
