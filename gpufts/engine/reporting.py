@@ -123,7 +123,7 @@ def _with_workings(
         if in_file and records and len(some[0].channels) == numbers.size:
             rows = [sources[0].channels.index(name) for name in some[0].channels]
             own = Path(folder, "zpd.txt")  # the user's file has a row for every channel
-            np.savetxt(own, read_zpds(str(zpd), len(sources[0].channels), records.weight.shape[1])[rows])
+            np.savetxt(own, read_zpds(str(zpd), sources[0].channels, records.weight.shape[1])[rows])
             recipe = recipe.updated({"phase": {"zpd": str(own)}})
         ready = on_host(ready_for_phase(some, recipe, instrument))
         return replace(

@@ -1,7 +1,10 @@
 """ZPDs that the recipe states: one number, or a text file of sample numbers from 0 in any layout."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -21,11 +24,18 @@ from gpufts.model.text import decode
 from gpufts.steps.common.plan import Plan, live
 from gpufts.steps.resample.layout import layout
 
+_Cell: TypeAlias = tuple[int, int, str]  # its line, its column and its text
+
 _LABEL = re.compile(r"(?i)channel|detector|pixel|scan|name|index|row|no\.?|")
+_CHANNEL_LABEL = re.compile(r"(?i)channel|detector|pixel|name")
 
 
-def read_zpds(path: str, channels: int, scans: int) -> HostArray:
-    """(channel, scan), from a file with one for each interferogram, channel by channel, or one for each channel."""
+def read_zpds(path: str, names: Sequence[str], scans: int) -> HostArray:
+    """(channel, scan), from a file with one for each interferogram, channel by channel, or one for each channel.
+
+    If the file names its channels or numbers its scans, they may come in any order.
+    """
+    channels = len(names)
     with about(path):
         found = lists.readings(_text(Path(path)))
         # Commas part the numbers, unless they can all be decimal ones.
@@ -33,16 +43,15 @@ def read_zpds(path: str, channels: int, scans: int) -> HostArray:
         readings = [(each, _cells(each)) for each in found]
         for size in (channels * scans, channels, 1):
             for listing, cells in readings:
-                numbers = [listing.dialect.number(cell) for _, cell in cells]
+                numbers = [listing.dialect.number(cell) for *_, cell in cells]
                 if len(numbers) == size and None not in numbers:
-                    listing.confirm([cell for _, cell in cells])
-                    return np.broadcast_to(
-                        np.reshape(np.array(numbers), (min(size, channels), -1)), (channels, scans)
-                    )
+                    listing.confirm([cell for *_, cell in cells])
+                    order = _order(listing, cells, names).reshape(min(size, channels), -1)
+                    return np.broadcast_to(np.array(numbers)[order], (channels, scans))
         held = "no numbers"
         for listing, cells in readings[:1]:
             held = counted(len(cells), "number")
-            for line, cell in reversed(cells):
+            for line, _, cell in reversed(cells):
                 if listing.dialect.number(cell) is None:
                     held = f"something other than numbers ({shown(cell)} at line {line})"
         raise OptionError(f"holds {held}; give a ZPD for each of {channels} channels x {scans} scans")
@@ -56,11 +65,47 @@ def _labels(listing: Listing) -> set[int]:
     return {column for column, name in enumerate(names) if _LABEL.fullmatch(name)}
 
 
-def _cells(listing: Listing) -> list[tuple[int, str]]:
-    """The ZPDs' cells, with their lines."""
+def _order(listing: Listing, cells: list[_Cell], names: Sequence[str]) -> HostArray:
+    """The cells' places, channel by channel and then scan by scan, as far as the file says which is which."""
+    if len(cells) == 1:
+        return np.zeros(1, int)
+    headings = trimmed(listing.dialect.cells(listing.heading))
+    labelled = {
+        headings[column].lower(): [(listing.rows[line][column:] or [""])[0] for line, *_ in cells]
+        for column in _labels(listing)
+    }
+    channels = next((each for heading, each in labelled.items() if _CHANNEL_LABEL.fullmatch(heading)), None)
+    above = [(headings[column:] or [""])[0] for _, column, _ in cells]
+    if channels is None and (set(above) == set(names) or "scan" in labelled):
+        channels = above if len(set(above)) == len(names) else None
+    if channels is None:
+        return np.arange(len(cells))
+    counts = Counter(channels)
+    if len(counts) != len(names) or len(set(counts.values())) > 1:
+        raise OptionError(f"does not give each of {len(names)} channels as many ZPDs as the others")
+    scans = _ranks(labelled.get("scan", [""] * len(cells)), ())
+    return np.lexsort((scans, _ranks(channels, names)))
+
+
+def _ranks(labels: list[str], names: Sequence[str]) -> list[int]:
+    """Each label's place: among the `names`, or else among whole numbers, or else in the file."""
+    order = list(dict.fromkeys(labels))
+    if set(order) == set(names):
+        order = list(names)
+    elif all(label.isdecimal() for label in order):
+        order.sort(key=int)
+    elif set(order) & set(names):
+        unknown = min(set(order) - set(names))
+        raise OptionError(f"names the channel {shown(unknown)}, which the data lack")
+    places = {label: place for place, label in enumerate(order)}
+    return [places[label] for label in labels]
+
+
+def _cells(listing: Listing) -> list[_Cell]:
+    """Those that hold ZPDs."""
     labels = _labels(listing)
     return [
-        (line, word)
+        (line, column, word)
         for line, row in listing.rows.items()
         for column, cell in enumerate(row)
         if column not in labels
@@ -91,7 +136,9 @@ def stated_zpds(plan: Plan) -> HostArray:
         weight = np.ones((len(whole.channels), len(grid.clock)))
         first, last = 0 * weight, (grid.size - 1) * weight
     found = (
-        read_zpds(stated, *weight.shape) if isinstance(stated, str) else np.full(weight.shape, float(stated))
+        read_zpds(stated, whole.channels, weight.shape[1])
+        if isinstance(stated, str)
+        else np.full(weight.shape, float(stated))
     )
     outside = ~((found >= first) & (found <= last)) & (weight > 0) & live(whole)[:, None]
     if outside.any():
