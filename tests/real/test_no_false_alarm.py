@@ -54,6 +54,12 @@ def test_martin_puplett_scans(data, name, ways):
     assert_passes(gpufts.reduce([data / "martin-puplett" / f"{name}-{way}.csv" for way in ways]))
 
 
+@pytest.mark.parametrize("way", ["forward", "reverse"])
+def test_drift_is_no_light_where_the_phase_takes_the_whole_record(data, way):
+    scan = data / "martin-puplett" / f"open-beam-{way}.csv"
+    assert_passes(gpufts.reduce(scan, instrument="martin-puplett"))
+
+
 @pytest.mark.parametrize("number", [1, 2])
 def test_an_oscilloscope_recording(data, number):
     signal, laser = (data / "laser-fringes" / f"scope-{part}-{number}.csv" for part in ("signal", "laser"))

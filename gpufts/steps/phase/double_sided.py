@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from gpufts.backend import windows
-from gpufts.backend.extras import cast, count, divide, normalized, power, spread, total
+from gpufts.backend.extras import at_most, cast, count, divide, normalized, power, spread, total
 from gpufts.backend.ops.branches import BLOCKS, SIGNIFICANT, Sampling, quiet_noise
 from gpufts.backend.ops.fft import advance, fast_length, irfft, rfft, rotated, unit_period
 from gpufts.backend.ops.segments import Segments, spectra_about_zpd
@@ -166,13 +166,17 @@ def light(spectrum: Array, tile: Interferograms, plan: Plan) -> Array:
 def _is_steady(strength: Array, tile: Interferograms, plan: Plan, bins: Sampling) -> Array:
     """Where the long side, away from the burst, has as much power: hum and scintillation, unless all bins have."""
     xp, near, about = array_namespace(strength), segments(tile, plan), sides(tile.records)
-    length, away = 2 * (strength.shape[-1] - 1), min(2 * near.before, plan.once(extent).long - near.before)
-    if away < near.before:
-        return xp.zeros_like(strength, dtype=xp.bool)
+    length, long, element = 2 * (strength.shape[-1] - 1), plan.once(extent).long, bins.element
+    if long < 2 * near.before:  # the phase takes most of the record, so shorter parts are compared
+        if (half := long // 3) < plan.once(burst_width):
+            return xp.zeros_like(strength, dtype=xp.bool)
+        element *= math.ceil(near.before / half)
+        near = replace(near, before=half, after=half, length=at_most(near.length, float(half)))
+    away = min(2 * near.before, long - near.before)
     parts = [replace(near, centre=near.centre + about.sense * shift) for shift in (0, away)]
     unit = divide(1.0, xp.max(xp.abs(near.taken(tile.signal)), axis=-1, keepdims=True))
     here, there = (power(rfft(part.taken(tile.signal) * part.weights() * unit, length)) for part in parts)
-    steady = (here < _STEADY * spread(there, bins.element)) & (
+    steady = (here < _STEADY * spread(there, element)) & (
         count(0, strength.shape[-1], strength) < _HUM * length
     )
     return steady & (total(strength * cast(~steady, strength)) > 1e-4 * total(strength))
