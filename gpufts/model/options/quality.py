@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 from gpufts.model.errors import OptionError, suggestion
 from gpufts.model.options.schema import NotNegative, Table, comma_list, option
 
-_OTHER_CHECKS = ("low_level", "tracker_dimness", "tracker_variation")  # whose limits are not in `Quality`
+# The checks whose limits are not in `Quality`.
+_OTHER_CHECKS = ("low_level", "dc_dropout", "stated_zpd", "tracker_dimness", "tracker_variation")
 
 
 def _rejecting(value: Any) -> Any:
