@@ -30,6 +30,10 @@ def standard(unit: str) -> str:
     """The FITS spelling, which is empty if the standard has none."""
     if _ARBITRARY.search(unit) or len(unit) > 60:
         return ""
+    # A transform puts `cm` after the signal's unit, and astropy would take it for part of the divisor.
+    if "/" in unit and unit.endswith(" cm") and (signal := standard(unit.removesuffix(" cm"))):
+        with warnings.catch_warnings(action="ignore"):
+            return str((units.Unit(signal, format="fits") * units.cm).to_string("fits"))
     plain = unicodedata.normalize("NFKC", unit).replace("μ", "u").replace("−", "-")
     plain = re.sub(r"[A-Za-z]+", lambda word: _WORDS.get(word[0].lower().removesuffix("s"), word[0]), plain)
     with warnings.catch_warnings(action="ignore"):

@@ -5,6 +5,7 @@ from astropy import units
 from astropy.io import fits
 
 from gpufts import formats
+from gpufts.formats.fits.units import standard
 
 
 @pytest.mark.parametrize(
@@ -31,3 +32,8 @@ def test_a_unit_that_was_edited_wins(tmp_path, products):
     for name in ("SIGNAL", "ERROR"):
         fits.setval(path, "BUNIT", value="K", extname=name)
     assert formats.read(path).unit == "K"
+
+
+@pytest.mark.parametrize(("unit", "meant"), [("V/s cm", "V s-1 cm"), ("W/m²/sr cm", "W m-2 sr-1 cm")])
+def test_the_transforms_centimetre_is_no_divisor(unit, meant):
+    assert units.Unit(standard(unit), format="fits") == units.Unit(meant, format="fits")
