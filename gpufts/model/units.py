@@ -10,7 +10,7 @@ from gpufts.model.errors import OptionError, suggestion
 
 SPEED_OF_LIGHT = 2.99792458e10  # cm/s
 
-LENGTHS = {"m": 100.0, "cm": 1.0, "mm": 0.1, "um": 1e-4, "nm": 1e-7}
+LENGTHS = {"m": 100.0, "cm": 1.0, "mm": 0.1, "um": 1e-4, "nm": 1e-7, "Angstrom": 1e-8}
 # An optical delay may be given as light's time of flight.
 DELAYS = LENGTHS | {"ps": 1e-12 * SPEED_OF_LIGHT, "fs": 1e-15 * SPEED_OF_LIGHT}
 TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
@@ -34,6 +34,7 @@ _SPELLINGS = {
         for word in ("meter", "meters", "metre", "metres")
     },
     **dict.fromkeys(("micron", "microns"), "um"),
+    **dict.fromkeys(("å", "angstroms", "ångström", "ångströms"), "Angstrom"),
     **dict.fromkeys(("sec", "second", "seconds"), "s"),
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)

@@ -5,8 +5,8 @@ Wavelengths, uneven bins, NaN (as `?`) and values that span over 30 decades take
 follows the metadata's `quantity`, and percentages become fractions. `LONGDATE` ends in +0000 if it is UTC. `#`,
 `$$` and whatever is not printable ASCII are written as `%XX`.
 
-Reading checks `NPOINTS` and the Y check values. A block with another axis or unit than the first is left out, with
-a warning. Interferograms come from `RADATA`, or from either table in a block whose type says so.
+Reading checks `NPOINTS`, and the X and Y check values. A block with another axis or unit than the first is left out,
+with a warning. Interferograms come from `RADATA`, or from either table in a block whose type or axis says so.
 """
 
 import math
@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpufts.formats.common import axes
+from gpufts.formats.common import axes, ratios
 from gpufts.formats.common.escapes import escape, unescape
 from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.csv import spectral_axis
@@ -125,6 +125,7 @@ def read(file: InputFile) -> Product:
     """The spectra in a file's blocks that share the first one's axis and unit, or else its interferograms."""
     blocks = list(map(jcamp_blocks.as_xy, jcamp_blocks.parse(file.stream)))
     blocks = [block for block in blocks if "XYDATA" in block or "XYPOINTS" in block]
+    blocks = [block for block in blocks if "PEAK" not in block.get("DATATYPE", "").upper()]
     if not blocks:
         raise InputError(
             "is a JCAMP-DX file with no XYDATA or XYPOINTS; export a whole spectrum, not peaks or NTUPLES"
@@ -154,7 +155,10 @@ def read(file: InputFile) -> Product:
             )
     names, fluxes, errors = zip(*kept, strict=True)
     unit = text(first, "YUNITS")
-    ratio = next((name for name in _RATIOS if name in unit.lower()), "")
+    spelled = {"%t": "transmittance", "%r": "reflectance"}.get(unit.lower().replace(" ", ""), unit.lower())
+    ratio = next((name for name in _RATIOS if name in spelled), "")
+    if ratio:
+        unit = "%" if "%" in unit else "" if ours else ratios.unit_of(ratio, fluxes[0])
     metadata = {
         "quantity": ratio or text(first, "$QUANTITY"),
         "object": text(first, "SAMPLEDESCRIPTION"),
@@ -167,7 +171,7 @@ def read(file: InputFile) -> Product:
         flux=np.stack(fluxes),
         error=np.stack(errors),
         channels=distinct(list(names)),
-        unit=("%" if "%" in unit else "") if ratio or unit.upper() == _NO_UNIT else unit,
+        unit="" if unit.upper() == _NO_UNIT else unit,
         instrument=text(first, "SPECTROMETERDATASYSTEM"),
         metadata={key: value for key, value in metadata.items() if value},
         max_opd=max_opd if max_opd > 0 else None,
@@ -178,7 +182,7 @@ def read(file: InputFile) -> Product:
 def _spectrum(block: Block) -> tuple[HostArray, HostArray, HostArray]:
     """The ascending wavenumbers, the values and their errors."""
     kind, stated = block.get("DATATYPE", ""), block.get("XUNITS", "")
-    unit = _axis_unit(stated)
+    unit = jcamp_blocks.axis_unit(block)
     if unit is None or re.search("NMR|MASS", kind, re.I):
         raise InputError(
             f"holds {kind or 'data'!r} on an axis in {stated!r}; export an optical spectrum in 1/CM, "
@@ -191,13 +195,3 @@ def _spectrum(block: Block) -> tuple[HostArray, HostArray, HostArray]:
     if axes.first_disorder(axis[order]) is not None:
         raise InputError("its axis repeats or turns back; export it with one point for each bin")
     return axis[order].copy(), flux[order], jcamp_blocks.errors(block, flux.size)[order]
-
-
-def _axis_unit(stated: str) -> str | None:
-    """From `1/CM`, `MICROMETERS`, `Wavelength (nm)` and the like."""
-    words = {"micromet": "um", "nanomet": "nm", "wavenumber": "cm-1"}
-    spellings = [stated, *re.findall(r"[\[(](.*?)[\])]", stated)]
-    spellings += [unit for word, unit in words.items() if word in stated.lower()]
-    return next(
-        (unit for unit in map(units.canonical, spellings) if unit in units.WAVENUMBERS | units.LENGTHS), None
-    )

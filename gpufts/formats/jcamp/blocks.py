@@ -5,19 +5,23 @@ The jcamp package is not used: it misreads repeats and mixed forms, and only pri
 
 import math
 import re
+from contextlib import suppress
 from typing import BinaryIO, TypeAlias
 
 import numpy as np
 
 from gpufts.formats.common.files import damaged, size_of
+from gpufts.model import units
 from gpufts.model.arrays import HostArray
-from gpufts.model.errors import InputError
+from gpufts.model.errors import InputError, warn
 from gpufts.model.limits import MAX_TABLE_CELLS, MAX_TEXT_BYTES
 
 Block: TypeAlias = dict[
     str, str
 ]  # by label, in upper case and without spaces, dashes, slashes or underscores
 
+_UNIT_WORDS = {"wavenumber": "cm-1", "micromet": "um", "nanomet": "nm", "millimet": "mm"}
+_SLACK = 2  # points
 _DIGITS = r"(?:\d+\.?\d*|\.\d+)"
 _PLAIN = re.compile(rf"[-+]?{_DIGITS}(?:[Ee][-+]?\d+)?|[^\s,;]")
 _COMPRESSED = re.compile(rf"[-+]?{_DIGITS}(?:[Ee][-+]\d\d+)?|[@%A-Za-s]\d*\.?\d*|[^\s,;]")
@@ -76,8 +80,8 @@ def points(block: Block) -> tuple[HostArray, HostArray]:
             raise InputError(
                 f"claims {count:,.0f} points, more than the limit of {MAX_TABLE_CELLS:,}; split it"
             )
-        y = _ordinates(table, count)
-        x = np.linspace(number(block, "FIRSTX"), number(block, "LASTX"), y.size)
+        y, starts = _lines(table, count)
+        x = _abscissae(block, y.size, starts) if y.size == count else y
     elif form in ("(XY..XY)", "(XY)"):
         values = _plain(table)
         x, y = values[::2] * number(block, "XFACTOR", 1.0), values[1::2]
@@ -86,6 +90,16 @@ def points(block: Block) -> tuple[HostArray, HostArray]:
     if not y.size or not x.size == y.size == number(block, "NPOINTS", y.size):
         raise damaged(f"it has {y.size} values, which is not its ##NPOINTS")
     return x, y * number(block, "YFACTOR", 1.0)
+
+
+def axis_unit(block: Block) -> str | None:
+    """From `1/CM`, `MICROMETERS`, `Wavelength (nm)` and the like."""
+    stated = block.get("XUNITS", "")
+    spellings = [stated, *re.findall(r"[\[(](.*?)[\])]", stated)]
+    spellings += [unit for word, unit in _UNIT_WORDS.items() if word in stated.lower()]
+    return next(
+        (unit for unit in map(units.canonical, spellings) if unit in units.WAVENUMBERS | units.LENGTHS), None
+    )
 
 
 def as_xy(block: Block) -> Block:
@@ -121,22 +135,62 @@ def _value(word: str) -> float:
         raise damaged(f"{word[:20]!r} stands among its numbers") from None
 
 
-def _ordinates(table: str, count: float) -> HostArray:
-    """The Y values of lines that each begin with an X."""
+def _abscissae(block: Block, count: int, starts: dict[int, str]) -> HostArray:
+    """The even axis that the labels give, checked against the X with which each line begins."""
+    first, last = number(block, "FIRSTX"), number(block, "LASTX")
+    x, factor = np.linspace(first, last, count), number(block, "XFACTOR", 1.0)
+    try:
+        places, stated = np.array(list(starts), int), np.array(list(starts.values()), float)
+    except ValueError:  # some programs compress the X too
+        return x
+    if places.size < 2 or not np.ptp(stated):
+        return x
+    # Programs round the X, give that of a neighbour, or leave out the factor.
+    digit = 10.0 ** -max(len(word.partition(".")[2]) for word in starts.values())
+    slack = _SLACK * abs(last - first) / (count - 1)
+    if any(np.abs(stated * each - x[places]).max() <= slack + abs(each) * digit for each in (factor, 1.0)):
+        return x
+    stated = stated * factor
+    if (np.diff(stated) * (last - first) < 0).any():
+        raise damaged("the X values of its lines do not run from ##FIRSTX to ##LASTX")
+    if places.size == count and np.abs(stated[[0, -1]] - (first, last)).max() <= slack:
+        return stated  # an uneven axis, under the wrong label
+    worst = np.abs(stated - x[places]).argmax()
+    warn(
+        f"a line of the JCAMP-DX table has the X {stated[worst]:g}, where ##FIRSTX and ##LASTX give "
+        f"{x[places[worst]]:g}; these labels are used, so check the axis"
+    )
+    return x
+
+
+def _lines(table: str, count: float) -> tuple[HostArray, dict[int, str]]:
+    """As `_ordinates`. Commas part the numbers, unless only decimal commas give the right count."""
+    if "," in table and not re.search(r"\.|,\d*,|,\D", table):
+        with suppress(InputError):
+            if (found := _ordinates(table.replace(",", "."), count))[0].size == count:
+                return found
+    return _ordinates(table, count)
+
+
+def _ordinates(table: str, count: float) -> tuple[HostArray, dict[int, str]]:
+    """The Y values of lines that each begin with an X, and those X by their point's index."""
     # An E is an exponent unless the table has other letters, or a line that would then have no Y.
     compressed = re.search(r"[@%A-DF-Za-df-s]|^[ \t]*[\d.]+[Ee]\d*(?:[Ee]\d*)*[ \t]*$", table, re.M)
     values: list[float] = []
+    starts: dict[int, str] = {}
     checked = False  # after a difference, the next line starts with the same Y again
     for line in table.splitlines():
-        if words := (_COMPRESSED if compressed else _PLAIN).findall(line)[1:]:
-            row, ends_in_difference = _row(words, count + 1 - len(values))
+        if len(words := (_COMPRESSED if compressed else _PLAIN).findall(line)) > 1:
+            row, ends_in_difference = _row(words[1:], count + 1 - len(values))
             # Some programs end with a check of 0, whatever the last value was.
             closing = len(values) == count and row == [0]
             if checked and not closing and not math.isclose(row[0], values[-1], rel_tol=1e-9, abs_tol=1e-9):
                 raise damaged(f"the check value after point {len(values)} does not match")
+            if len(row) > checked:
+                starts[len(values) - checked] = words[0]
             values += row[checked:]
             checked = ends_in_difference
-    return np.array(values)
+    return np.array(values), starts
 
 
 def _row(words: list[str], room: float) -> tuple[list[float], bool]:

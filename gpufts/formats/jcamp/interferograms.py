@@ -6,18 +6,18 @@ from itertools import chain
 import numpy as np
 
 from gpufts.formats.common.inputs import InputFile
-from gpufts.formats.jcamp.blocks import Block, points
+from gpufts.formats.jcamp.blocks import Block, axis_unit, points
 from gpufts.formats.named.tables import read_rows
 from gpufts.formats.table import headings
 from gpufts.model import units
 from gpufts.model.errors import InputError
 from gpufts.model.products import Product
 
-_LENGTHS = {"micromet": "um", "nanomet": "nm", "millimet": "mm", "centimet": "cm"}
-
 
 def is_interferogram(block: Block) -> bool:
-    """Whether its type or its unit says so."""
+    """Whether its type or its unit says so, or its axis only counts points and its values are no ratio."""
+    if "POINT" in block.get("XUNITS", "").upper() and not re.search("(?i)ance", block.get("YUNITS", "")):
+        return True
     return "INTERFEROGRAM" in (block.get("DATATYPE", "") + block.get("YUNITS", "")).upper()
 
 
@@ -27,8 +27,7 @@ def read(file: InputFile, blocks: list[Block]) -> Product:
     stated = {block.get("XUNITS", "") for block in blocks}
     if len(stated) > 1 or not all(np.array_equal(x, xs[0]) for x in xs):
         raise InputError("its interferograms have different axes; export each to a file of its own")
-    text = stated.pop()
-    unit = next((unit for word, unit in _LENGTHS.items() if word in text.lower()), units.canonical(text))
+    unit = axis_unit(blocks[0])
     names = headings.distinct([" ".join(block.get("TITLE", "").split()) or "signal" for block in blocks])
     titles = [f"opd [{unit}]" if unit in units.LENGTHS else "index"]
     for name, block in zip(names, blocks, strict=True):

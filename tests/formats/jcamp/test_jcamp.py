@@ -6,7 +6,7 @@ import pytest
 
 import gpufts
 from gpufts import formats
-from gpufts.model.errors import InputError, OutputError
+from gpufts.model.errors import DataWarning, InputError, OutputError
 from gpufts.model.products import Spectra
 
 AXIS = 400 + np.arange(200) / 3
@@ -141,3 +141,60 @@ def test_long_labels_are_folded_and_read_back(tmp_path):
     assert max(map(len, path.read_text().splitlines())) <= 80
     assert (formats.read(path).channels, formats.read(path).instrument) == ((name,), "x" * 200)
     assert jcamp.readfile(path)["y"].size == AXIS.size
+
+
+def foreign(tmp_path, lines, unit="ABSORBANCE", x_unit="1/CM", **options):
+    """Twenty points from 400 to 1350, in a compound file that starts with peaks."""
+    (tmp_path / "a.dx").write_text(
+        "##TITLE=all\n##JCAMP-DX=5.01\n##DATA TYPE=LINK\n##TITLE=peaks\n##DATA TYPE=INFRARED PEAK TABLE\n"
+        "##XUNITS=1/CM\n##XYPOINTS=(XY..XY)\n500,1\n600,2\n##END=\n"
+        f"##TITLE=a\n##DATA TYPE=INFRARED SPECTRUM\n##XUNITS={x_unit}\n##YUNITS={unit}\n##XFACTOR=0.5\n"
+        "##FIRSTX=400\n##LASTX=1350\n##NPOINTS=20\n##XYDATA=(X++(Y..Y))\n"
+        + "\n".join(lines)
+        + "\n##END=\n##END=\n"
+    )
+    return formats.read(tmp_path / "a.dx", {"input": options})
+
+
+X, Y = 400 + 50 * np.arange(20), 50.5 + np.arange(20)
+
+
+def in_pairs(x):
+    return [f"{x[n]} {Y[n]} {Y[n + 1]}" for n in range(0, 20, 2)]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        in_pairs(2 * X),
+        in_pairs(X),
+        in_pairs(2 * X + 100),
+        [line.replace(".", ",") for line in in_pairs(2.0 * X)],
+    ],
+    ids=["plain", "no factor", "a neighbour's", "decimal commas"],
+)
+def test_lines_as_other_programs_write_them(tmp_path, lines):
+    found = foreign(tmp_path, lines)
+    np.testing.assert_array_equal([found.wavenumber, found.flux[0]], [X, Y])
+
+
+def test_the_x_of_each_line_is_evidence(tmp_path):
+    with pytest.raises(InputError, match="do not run from"):
+        foreign(tmp_path, in_pairs(2 * X)[::-1])
+    with pytest.warns(DataWarning, match="has the X 1950, where .* give 1300"):
+        foreign(tmp_path, in_pairs(3 * X))
+    uneven = 1 / np.linspace(1 / 400, 1 / 1350, 20)
+    found = foreign(tmp_path, [f"{2 * x} {y}" for x, y in zip(uneven, Y, strict=True)])
+    np.testing.assert_array_equal(found.wavenumber, uneven)
+
+
+def test_a_transmittance_that_runs_to_100_is_in_per_cent(tmp_path):
+    with pytest.warns(DataWarning, match="in %"):
+        assert foreign(tmp_path, in_pairs(2 * X), "TRANSMITTANCE").unit == "%"
+    found = foreign(tmp_path, in_pairs(2 * X), "%T")
+    assert (found.unit, found.metadata["quantity"]) == ("%", "transmittance")
+
+
+def test_a_spectrum_along_points_is_an_interferogram(tmp_path):
+    found = foreign(tmp_path, in_pairs(2 * X), "VOLTS", "DATA POINTS", step=1)
+    np.testing.assert_array_equal(found.signal, [[Y]])
