@@ -36,6 +36,10 @@ class Format:
 
 # With some of the first member's name, so that a batch's short look does not take every archive for data.
 _ZIP = rb"(?s:PK\x03\x04.{29})"
+# A variable's type, rows and columns, whether it is complex, and its name with its length; in either byte order.
+_MATLAB_4 = (
+    rb"(?s:(?:[\0-\x34]\0{3}.{8}[\0\1]\0{3}[\2-\x40]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[\2-\x40])[A-Za-z])"
+)
 # The first that fits reads the file. Text has no signature of its own, and also reads what `csv` writes.
 FORMATS = (
     Format("agilent", rb"\xd0\xcf\x11\xe0|\0rG\0", vendor=True, groups=True),
@@ -48,7 +52,7 @@ FORMATS = (
     Format("omnic", rb"Spectral Data File", vendor=True),
     Format("npy", rb"\x93NUMPY"),
     Format("netcdf3", rb"CDF[\1\2]"),
-    Format("matlab", rb"MATLAB [57]\.\d MAT-file"),
+    Format("matlab", rb"MATLAB [57]\.\d MAT-file|" + _MATLAB_4),
     Format("npz", _ZIP),
     Format("xlsx", _ZIP),
     Format("spc", rb"(?s:(?!PK)(?=.{0,31}\0).(?:[KL][\0-\x0f]|M.[\0\xff]))"),

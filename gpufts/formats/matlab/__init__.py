@@ -1,4 +1,4 @@
-"""MATLAB's .mat files: versions 5 to 7 through SciPy, and 7.3, which is HDF5."""
+"""MATLAB's .mat files: versions 4 to 7 through SciPy, and 7.3, which is HDF5."""
 
 import struct
 import zlib
@@ -28,7 +28,8 @@ def read(file: InputFile) -> Product:
         if file.stream.read(_HDF5 + 4)[_HDF5:] == b"\x89HDF":  # early ones call themselves 7.0
             with h5py.File(file.stream, "r") as root:
                 return read_arrays(file, list(_datasets(root)), "columns")
-        _check_sizes(file.stream)
+        file.stream.seek(0)
+        (_check_sizes if file.stream.read(6) == b"MATLAB" else _check_old_sizes)(file.stream)
         file.stream.seek(0)
         variables = loadmat(file.stream)
         found = [each for name in variables if name[:2] != "__" for each in _fields(name, variables[name])]
@@ -47,6 +48,17 @@ def _check_sizes(stream: BinaryIO) -> None:
             (size,) = struct.unpack(f"{order}4xI", zlib.decompressobj().decompress(stream.read(1024), 8))
             require_unpackable(total := total + size)
         stream.seek(end)
+
+
+def _check_old_sizes(stream: BinaryIO) -> None:
+    """The same for version 4, in which the tens of a variable's type give its precision."""
+    stream.seek(0)
+    while head := stream.read(20):
+        kind, rows, columns, imaginary, name = struct.unpack("<5I" if head[2:4] == b"\0\0" else ">5I", head)
+        size = name + rows * columns * (8, 4, 4, 2, 2, 1)[kind // 10 % 10] * (2 if imaginary else 1)
+        if stream.tell() + size > size_of(stream):
+            raise damaged(f"a variable claims more than its {size_of(stream)} bytes")
+        stream.seek(size, 1)
 
 
 def _fields(name: str, value: Any) -> Iterator[Named]:

@@ -22,7 +22,7 @@ from gpufts.formats.named.archives import require_unpackable
 from gpufts.formats.named.tables import read_rows, with_signal
 from gpufts.formats.table import headings
 from gpufts.formats.table.headings import Heading
-from gpufts.formats.text import sequence
+from gpufts.formats.text import clocks, sequence
 from gpufts.formats.text.interferograms import NO_STEP
 from gpufts.model import units
 from gpufts.model.arrays import HostArray
@@ -279,7 +279,7 @@ def _require_unbroken(vectors: list[Named]) -> None:
             )
         count = each.values().ravel().real.astype(float)
         regular = np.isfinite(count).all() and sequence.counts_rows(count, each.heading.role == "index")
-        if regular and (row := sequence.first_break(count)):
+        if regular and (row := sequence.first_break(clocks.unwrapped(count, repr(each.name)))):
             raise InputError(
                 f"{each.name!r} shows that samples are lost or repeated (see index {row}); put the records "
                 "on an even grid, or leave that array out if they are whole"

@@ -16,12 +16,14 @@ from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.common.lazy import Opener, opener, raw_reader
 from gpufts.model.arrays import HostArray
 from gpufts.model.arrays.lazy import PIECE_BYTES, LazyArray, RowCache
-from gpufts.model.errors import InputError, TooFewSamplesError
+from gpufts.model.errors import InputError, TooFewSamplesError, warn
 from gpufts.model.limits import MIN_SAMPLES
 from gpufts.model.options import Input
 from gpufts.model.products import Interferograms
 
 _LONGEST_HEADER = 10_000  # bytes, as in NumPy itself
+_TRIED_ROWS = 32
+_BURST = 4  # standard deviations
 
 
 def read(file: InputFile) -> Interferograms:
@@ -47,6 +49,8 @@ def read(file: InputFile) -> Interferograms:
     as_scans = len(shape) == 2 and options.columns == "scans"
     require_channels(shape[: 2 if len(shape) == 4 else min(len(shape) - 1, 1)])
     step = _step(options)
+    if len(shape) == 2 and shape[0] > 2 * shape[1]:
+        _question_shape(stream, shape, dtype, fortran)
 
     # Single precision, unless that would lose digits.
     floats = np.dtype(np.float32 if dtype.itemsize <= {"f": 4, "c": 8}.get(dtype.kind, 2) else np.float64)
@@ -67,6 +71,25 @@ def read(file: InputFile) -> Interferograms:
     with np.errstate(all="ignore"):
         array = markers.blanked(array.astype(floats, order="C", copy=False))
     return Interferograms.from_array(array[None] if as_scans else array, step)
+
+
+def _question_shape(stream: BinaryIO, shape: tuple[int, ...], dtype: np.dtype[Any], fortran: bool) -> None:
+    """A matrix with a record in each column gives many short rows, and next to none has a burst."""
+    start = stream.tell()
+    tried = np.linspace(0, shape[0] - 1, _TRIED_ROWS, dtype=int)
+    # In Fortran's order a row lies all over the file, which would become resident.
+    if fortran and size_of(stream) > 16 * PIECE_BYTES:
+        return
+    rows = np.memmap(stream, dtype, "r", start, shape, "F" if fortran else "C")[tried]
+    stream.seek(start)
+    with np.errstate(all="ignore"):
+        swing = np.abs(rows - rows.mean(axis=1, keepdims=True, dtype=complex))
+        bursts = swing.max(axis=1) > _BURST * np.sqrt(np.mean(swing**2, axis=1))
+    if bursts.mean() < 0.1:
+        warn(
+            f"has {shape[0]} rows of {shape[1]} numbers, and each row is a record, though they show no burst; "
+            "if each column is one, transpose it"
+        )
 
 
 def _fortran_rows(

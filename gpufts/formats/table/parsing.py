@@ -23,6 +23,7 @@ _SAMPLED_CHARACTERS = 2**16
 _MOST_FOOTER_LINES = 20
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _UNIT_IN_CELL = re.compile(r"\d ([^\W\d]{1,4})[,;][-+.\d]")
+_COMPLEX = re.compile(r"[\d.] ?[-+] ?[\d.]{1,30}(?:[eE][-+]?\d+)?(?:[ij]|im)\b")
 _TIME_OF_DAY = re.compile(r"(?<![\d:])(\d\d?):(\d\d):(\d\d(?:\.\d+)?)", re.A)
 # What spreadsheets, meters and C libraries print in place of a reading.
 _NO_READING = re.compile(r"(?i)#[A-Z/0]+[!?]|[-+]?1\.#\w+|over(?:load|flow|range)?|ovld?|ovf|err(?:or)?|--?")
@@ -89,6 +90,11 @@ def parse(text: str) -> Table:
     kept = _with_content(text, lines)
     rows, numbers = list(compress(lines, kept.tolist())), np.flatnonzero(kept) + 1
     sample = _sample(rows)
+    if sum(bool(_COMPLEX.search(row)) for row in sample) > len(sample) / 2:
+        raise InputError(
+            f"holds complex numbers (line {numbers[-1]} is {shown(rows[-1])}), which are not read from text; "
+            "save the array as .npy, .npz or .mat"
+        )
     if not (detected := detect(sample)):
         example = f" (line {numbers[-1]} is {shown(rows[-1])})" if rows else ""
         raise InputError(f"holds no rows of plain numbers{example}; {_FORMATS}")

@@ -11,6 +11,7 @@ from gpufts.formats.table.parsing import Table
 from gpufts.formats.text import columns as text_columns
 from gpufts.formats.text import errors as text_errors
 from gpufts.formats.text import grid as text_grid
+from gpufts.formats.text import scans as text_scans
 from gpufts.formats.text import sequence as text_sequence
 from gpufts.formats.text.columns import Columns
 from gpufts.formats.text.grid import Placement
@@ -49,6 +50,7 @@ def interferograms(
         factor = 1.0 if axis == columns.opd else _step_factor(table, axis, columns, options, instrument)
         if not factor and (not options.step or options.unit):
             no_step_factor(axis)
+        table, columns, axis = text_scans.along_axis(table, columns, axis, options)
         grid = _grid(table, axis, options, factor)
     axes.require_samples(grid.samples)
     places = text_columns.scan_places(table, columns.signals, options)
@@ -136,7 +138,7 @@ def length_unit(table: Table, column: int, options: Input) -> float:
         return unit
     raise InputError(
         f"the axis in column {column + 1} has no known unit of length; give one of "
-        f"{', '.join(units.LENGTHS)} with --set input.unit=UNIT, or give --step"
+        "m, cm, mm, um, nm with --set input.unit=UNIT, or give --step"
     )
 
 

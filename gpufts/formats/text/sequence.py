@@ -1,16 +1,13 @@
 """What a table with no axis shows of its rows' order: counters, clocks, and the lines between rows."""
 
-import re
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from gpufts.formats.common import axes
-from gpufts.formats.table import headings
-from gpufts.formats.table.headings import Heading
 from gpufts.formats.table.parsing import Table
-from gpufts.formats.text import columns as text_columns
+from gpufts.formats.text import clocks, scans
 from gpufts.formats.text.columns import Columns
 from gpufts.formats.text.grid import Placement
 from gpufts.model.arrays import HostArray
@@ -21,8 +18,8 @@ from gpufts.model.options import Input
 
 _REGULAR = 0.9  # the share of a counter's steps that are the usual one
 _LOOSE, _TIGHT = 0.26, 0.01  # in steps: how far a clock's may differ, and those of a column that may be none
+_JITTER = 0.8  # in steps: the most that a clock may be off from one row to the next, if it makes up for it
 _CLOCKS = ("time", "stamp")
-_SCAN_NUMBER = re.compile(r"(?i)(?:scan|sweep|run|repeat|repetition)[ _]?(?:no\.?|number|id|index|#)?")
 _MOST_SAMPLES_PER_ROW = 4
 _ALIKE = 0.8  # the least correlation of two scans
 _BURST = 4  # standard deviations
@@ -35,7 +32,7 @@ def arranged(
 
     `text` is the file's, if lines between its rows can mean anything.
     """
-    numbered, columns = _numbered_scans(table, columns)
+    table, numbered, columns = scans.numbered(table, columns)
     counter, columns = _counter(table, columns, options)
     between = _between(table, text)
     restarts = [] if counter is None else _restarts(table.values[:, counter])
@@ -51,7 +48,7 @@ def arranged(
                 )
             bounds = pairwise([0, *starts, len(signal)])
             parts = [_placed(table.rows(slice(*each)), counter, between, each[0]) for each in bounds]
-            return *_side_by_side(parts, columns, options), None
+            return *scans.side_by_side(parts, columns, options), None
     if between and not restarts and _has_several_bursts(signal, list(between)):
         warn(
             f"seems to hold several scans (see line {table.lines[min(between)]}), which differ too much to be "
@@ -85,11 +82,19 @@ def _counter(table: Table, columns: Columns, options: Input) -> tuple[int | None
             continue
         count, exact = _count(table, column), heading.role == "index"
         if count is not None and counts_rows(count, exact, _LOOSE if trusted and not is_signal else _TIGHT):
+            if not trusted and not _in_whole_steps(count):
+                continue
             # Programs number the rows as they save them, so a whole count with no name proves nothing.
             added = heading.text in ("", "Unnamed: 0") and not heading.role and first_break(count) is None
             ranks[column] = (added, heading.role in _CLOCKS, not exact)
     counter = min(ranks, key=ranks.__getitem__, default=None)
     return counter, replace(columns, signals=[column for column in columns.signals if column not in ranks])
+
+
+def _in_whole_steps(count: HostArray) -> bool:
+    """Whether every step is a multiple of the usual one. A motor's position is steady too, but must speed up."""
+    steps = np.diff(count) / np.median(np.diff(count))
+    return bool(np.abs(steps - np.rint(steps)).max() < 2 * _TIGHT)
 
 
 def _count(table: Table, column: int) -> HostArray | None:
@@ -122,17 +127,6 @@ def first_break(count: HostArray) -> int | None:
         steps = np.diff(count)
         odd = np.abs(steps / np.median(steps) - 1) > 0.5
     return int(odd.argmax()) + 1 if odd.any() and not axes.is_rounded(count, axes.fit_grid(count)) else None
-
-
-def _numbered_scans(table: Table, columns: Columns) -> tuple[list[int], Columns]:
-    """The rows at which a column that is headed like `scan` changes; and the other columns."""
-    for column, heading in enumerate(table.headings):
-        if _SCAN_NUMBER.fullmatch(heading.name) and (others := [n for n in columns.signals if n != column]):
-            numbers = table.values[:, column]
-            starts = np.flatnonzero(numbers[1:] != numbers[:-1]) + 1
-            if starts.size < numbers.size / MIN_SAMPLES:
-                return starts.tolist(), replace(columns, signals=others)
-    return [], columns
 
 
 def _restarts(count: HostArray) -> list[int]:
@@ -195,8 +189,23 @@ def _placed(
     table: Table, counter: int | None, between: dict[int, list[str]], first: int
 ) -> tuple[Table, HostArray | None]:
     """One scan's rows and their samples. It starts at the row `first` of those that `between` counts."""
-    if counter is not None:
-        return _by_counter(table, counter)
+    table, places = _by_empty_rows(table, between, first) if counter is None else _by_counter(table, counter)
+    if counter is not None and table.headings[counter].role in _CLOCKS:
+        return table, places
+    for column, heading in enumerate(table.headings):
+        if heading.role in _CLOCKS and (clock := _count(table, column)) is not None:
+            if places is not None:  # what has been mended is no leap
+                clock = np.interp(np.arange(places[-1] + 1), places, clock)
+            if sample := clocks.lasting_leap(clock):
+                row = sample if places is None else np.searchsorted(places, sample)
+                warn(
+                    f"the clock in column {column + 1} leaps near line {table.lines[row]}, yet the rows are "
+                    "taken for one unbroken record; if samples were lost there, the spectrum is wrong"
+                )
+    return table, places
+
+
+def _by_empty_rows(table: Table, between: dict[int, list[str]], first: int) -> tuple[Table, HostArray | None]:
     empty = np.zeros(len(table.values), int)
     for row in range(1, empty.size) if between else ():
         lines = between.get(first + row)
@@ -219,6 +228,7 @@ def _by_counter(table: Table, column: int) -> tuple[Table, HostArray | None]:
     if count is None or count.size < 2:
         return table, None
     name = f"the {'clock' if is_clock else 'counter'} in column {column + 1}"
+    count = clocks.unwrapped(count, name)
     steps = np.diff(count)
     single = steps[np.abs(steps / (np.median(steps) or 1) - 1) < 0.5]
     if not single.size:
@@ -228,6 +238,9 @@ def _by_counter(table: Table, column: int) -> tuple[Table, HostArray | None]:
     if not odd.any():
         return table, None
     repeated = (steps == 0) & np.isclose(table.values[1:], table.values[:-1], 0, 0, True).all(axis=1)
+    jitters = is_clock and np.abs(steps[~odd] - 1).max() > 0.3
+    if jitters and np.abs(steps - 1).max() < _JITTER and not clocks.lasting_leap(count):
+        return table, None
     if not repeated[odd].all() or odd.sum() > 2:
         exact = table.headings[column].role == "index"
         if not exact and axes.is_rounded(count, axes.fit_grid(count)):
@@ -244,7 +257,7 @@ def _by_counter(table: Table, column: int) -> tuple[Table, HostArray | None]:
         np.abs(steps - whole)[odd].max() > 0.3
         or np.ptp(places) > _MOST_SAMPLES_PER_ROW * count.size
         or np.diff(places[order]).min() < 1
-        or (is_clock and np.abs(steps[~odd] - 1).max() > 0.3)
+        or jitters
     ):
         warn(
             f"{name} jumps, stops or starts again at line {line}, yet the rows are taken for one unbroken "
@@ -259,31 +272,3 @@ def _by_counter(table: Table, column: int) -> tuple[Table, HostArray | None]:
         "they are flagged and interpolated. If no sample is missing, delete that column"
     )
     return table, places.astype(int)
-
-
-def _side_by_side(
-    parts: list[tuple[Table, HostArray | None]], columns: Columns, options: Input
-) -> tuple[Table, Columns]:
-    """The parts' signals and errors, under headings like `NAME scan 0`."""
-    first = parts[0][0]
-    samples = [np.arange(len(part.values)) if places is None else places for part, places in parts]
-    longest = max(range(len(parts)), key=lambda number: samples[number][-1])
-    kept = [*columns.signals, *columns.errors.values()]
-    values = np.full((samples[longest][-1] + 1, len(parts), len(kept)), np.nan)
-    names = text_columns.scan_places(first, columns.signals, options)
-    found: list[Heading] = []
-    signals: list[int] = []
-    errors: dict[int, int] = {}
-    for number, (part, _) in enumerate(parts):
-        values[samples[number], number] = part.values[:, kept]
-        offset = len(found)
-        for column, (name, scan) in zip(columns.signals, names, strict=True):
-            text = f"{headings.label(name, parsed=False)} scan {scan * len(parts) + number}"
-            signals.append(len(found))
-            found.append(replace(first.headings[column], text=text))
-        found += [first.headings[column] for column in columns.errors.values()]
-        errors |= {
-            offset + kept.index(a): offset + kept.index(b) for a, b in columns.errors.items() if a in kept
-        }
-    lines = np.interp(np.arange(len(values)), samples[longest], parts[longest][0].lines).astype(int)
-    return Table(found, values.reshape(len(values), -1), lines), Columns(signals, None, None, None, errors)

@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 from gpufts.formats.common.inputs import InputFile
 from gpufts.formats.named.archives import parsing, require_unpackable, zip_sizes
 from gpufts.formats.named.tables import read_rows, with_signal
+from gpufts.formats.text.interferograms import NO_STEP
 from gpufts.model.errors import InputError
 from gpufts.model.limits import MAX_TEXT_BYTES, MIN_SAMPLES
 from gpufts.model.products import Product
@@ -43,11 +44,36 @@ def read(file: InputFile) -> Product:
                 f"has numbers in several sheets ({', '.join(map(repr, sheets))}); choose one with "
                 "--set input.signal=SHEET, or SHEET!COLUMN"
             )
-        rows = list(_rows(sheets[chosen.pop()]))
+        title = chosen.pop()
+        rows = list(_rows(sheets[title]))
     # Only the columns in use, each with a cell in every row.
     first = min(next(n for n, cell in enumerate(row) if cell != "") for row in rows if row)
     width = max(map(len, rows))
-    return read_rows(with_signal(file, columns), (row and (row + [""] * width)[first:width] for row in rows))
+    try:
+        return read_rows(
+            with_signal(file, columns), (row and (row + [""] * width)[first:width] for row in rows)
+        )
+    except InputError as error:
+        if str(error) == NO_STEP:  # which no column's values would mend
+            raise
+        with parsing(".xlsx"):
+            formulas = _rows(load_workbook(file.stream, read_only=True, keep_links=False)[title])
+            if column_number := _uncomputed(rows, formulas):
+                raise InputError(
+                    f"the formulas in column {column_number} have no stored values; open it in a spreadsheet "
+                    "program, and save it from there"
+                ) from error
+        raise
+
+
+def _uncomputed(rows: list[list[Any]], formulas: Iterator[list[Any]]) -> int | None:
+    """The first column, from 1, whose formulas all have no value or 0, as libraries write them."""
+    computed: dict[int, bool] = {}
+    for row, cells in zip(rows, formulas, strict=False):
+        for number, cell in enumerate(cells, start=1):
+            if isinstance(cell, str) and cell.startswith("="):
+                computed[number] = computed.get(number, False) or any(row[number - 1 : number])
+    return min((number for number in computed if not computed[number]), default=None)
 
 
 def _rows(sheet: Any) -> Iterator[list[Any]]:

@@ -195,3 +195,67 @@ def test_a_marker_in_an_array_is_missing(tmp_path, name):
     with pytest.warns(DataWarning, match="overload"):
         found = read(tmp_path / name, step=1, columns="scans")
     np.testing.assert_array_equal(found.signal, [np.where(stack > 1e30, np.nan, stack)])
+
+
+@pytest.mark.parametrize("order", ["<", ">"])
+def test_matlab_4(tmp_path, order, read_or_refuse):
+    def variable(name, precision, values):
+        head = struct.pack(f"{order}5i", 1000 * (order == ">") + precision, 128, 1, 0, len(name) + 1)
+        return head + name + b"\0" + values.astype(order + {0: "f8", 30: "i2"}[precision]).tobytes()
+
+    (tmp_path / "a").write_bytes(content := variable(b"opd_mm", 0, OPD) + variable(b"A", 30, COUNTS))
+    assert_found(read(tmp_path / "a"))
+    assert read_or_refuse(content[:-2]) is None
+
+
+def test_formulas_with_no_values_are_named(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("opd (mm)", "a"), *(("=ROW()/40", count) for count in COUNTS)]:
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    with pytest.warns(DataWarning), pytest.raises(InputError, match="formulas in column 1"):
+        read(tmp_path / "a.xlsx")
+
+
+def test_a_npy_matrix_with_records_in_columns_is_questioned(tmp_path):
+    np.save(tmp_path / "a.npy", np.outer(COUNTS, np.arange(1, 17)))
+    with pytest.warns(DataWarning, match="transpose"):
+        read(tmp_path / "a.npy", step=1)
+    bursts = np.outer(np.arange(1, 301), np.sinc(OPD * 20))
+    np.save(tmp_path / "a.npy", bursts)
+    np.testing.assert_array_equal(read(tmp_path / "a.npy", step=1).signal[:, 0], bursts)
+
+
+def spc_pairs(axes, rows, x_type=1, y_type=2):
+    """Each subfile has its own X values."""
+    content = struct.pack("<BcBbIddIBB", 0xC4, b"K", 4, -128, 0, 0, 0, len(rows), x_type, y_type).ljust(
+        512, b"\0"
+    )
+    for axis, row in zip(axes, rows, strict=True):
+        content += struct.pack("<xb14xI12x", -128, len(row)) + np.r_[axis, row].astype("<f4").tobytes()
+    return content
+
+
+def test_spc_traces_with_their_own_axes(tmp_path):
+    axis = 400.0 + np.arange(128) ** 2
+    (tmp_path / "a").write_bytes(spc_pairs([axis, axis], [COUNTS, -COUNTS]))
+    np.testing.assert_array_equal(read(tmp_path / "a").wavenumber, axis)
+    np.testing.assert_array_equal(read(tmp_path / "a").flux, [COUNTS, -COUNTS])
+    (tmp_path / "a").write_bytes(spc_pairs([axis, axis + 1], [COUNTS, -COUNTS]))
+    with pytest.raises(InputError, match="its own axis"):
+        read(tmp_path / "a")
+
+
+def test_what_an_spc_axis_shows(tmp_path):
+    path, count = tmp_path / "a", np.arange(128)
+    path.write_bytes(spc_pairs([25 * (count - 64)], [COUNTS], 2, 5))  # volts along micrometres
+    assert_found(read(path))
+    path.write_bytes(spc_pairs([np.delete(count, 9)], [np.delete(COUNTS, 9)], 22, 1))
+    with pytest.warns(DataWarning, match="lacks 1 of its 128"):
+        read(path, step=1)
+    path.write_bytes(spc_pairs([count], [COUNTS], 0, 2))  # an absorbance is no interferogram
+    with pytest.raises(InputError, match="axis of type 0"):
+        read(path, step=1)
+    path.write_bytes(spc_pairs([count + 400], [80 + OPD], 1, 128))
+    with pytest.warns(DataWarning, match="in %"):
+        assert read(path).unit == "%"

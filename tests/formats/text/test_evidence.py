@@ -227,7 +227,8 @@ def test_a_counter_shows_many_lost_rows(read):
 
 
 def test_a_named_counter_overrules_a_clock_that_pauses(read):
-    found = read("n,time,a\n" + rows(N, N + 2 * (N > 90), WAVE))
+    with pytest.warns(DataWarning, match="leaps near line 93"):
+        found = read("n,time,a\n" + rows(N, N + 2 * (N > 90), WAVE))
     np.testing.assert_array_equal(found.signal, [[WAVE]])
 
 
@@ -308,3 +309,84 @@ def test_spectra_on_their_own_axes_do_not_take_the_first(tmp_path):
     (tmp_path / "a.csv").write_text("wavenumber,a,wavenumber,b\n" + rows(N + 500, WAVE, N + 600, WAVE))
     with pytest.raises(InputError, match="columns 1 and 3 differ"):
         formats.read(tmp_path / "a.csv")
+
+
+LOST = np.delete(N, 290)
+JITTER = np.random.default_rng(1).uniform(-0.35, 0.35, 400)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,a\n" + rows((N + JITTER)[LOST], WAVE[LOST]),
+        "index,time,a\n" + rows(N[:-1], LOST / 8, WAVE[LOST]),
+    ],
+    ids=["unsteady", "beside a counter"],
+)
+def test_a_clock_that_stays_ahead_is_told(read, text):
+    with pytest.warns(DataWarning, match="leaps near line 292"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "clock",
+    [N + JITTER, N + 0.6 * (N % 50 == 7), np.floor(1.01 * N + JITTER / 4), N // 50, N // 50 + N / 1e3],
+    ids=["jitter", "late", "coarse", "shared", "buffered"],
+)
+def test_an_unsteady_clock_is_no_fault(read, clock):
+    np.testing.assert_array_equal(read("index,time,a\n" + rows(N, clock, WAVE)).signal, [[WAVE]])
+
+
+@pytest.mark.parametrize("lowest", [0, -(2**15)])
+def test_a_counter_may_wrap_round(read, lowest):
+    count = (N - 100) % 2**16 + lowest
+    np.testing.assert_array_equal(read("index,a\n" + rows(count, WAVE)).signal, [[WAVE]])
+    with pytest.warns(DataWarning, match="lacks 1 of its 400"):
+        found = read("index,a\n" + rows(count[LOST], WAVE[LOST]))
+    np.testing.assert_allclose(found.signal, [[WAVE]], atol=2e-3)
+
+
+def test_scans_as_long_as_a_counter_are_still_scans(read):
+    with pytest.warns(DataWarning, match="holds 2 scans"):
+        found = read("index,a\n" + rows(np.tile(N[:256], 2), np.tile(WAVE[:256], 2)))
+    np.testing.assert_array_equal(found.signal, [[WAVE[:256]] * 2])
+
+
+def test_a_quiet_signal_may_be_called_scan(read):
+    quiet = np.where(abs(N - 200) < 9, np.rint(100 * WAVE), 0)
+    np.testing.assert_array_equal(read("scan,b\n" + rows(quiet, WAVE)).signal[:, 0], [quiet, WAVE])
+
+
+@pytest.mark.parametrize("order", ["C", "F"], ids=["stacked", "in turn"])
+@pytest.mark.parametrize("axis", ["index", "opd (cm)"])
+def test_a_long_table_has_scans(read, order, axis):
+    scans = np.outer([1, 2, 4], WAVE)
+    columns = [each.ravel(order) for each in (*np.meshgrid(N, [1, 2, 3]), scans)]
+    found = read(f"{axis},scan,a\n" + rows(*columns))
+    np.testing.assert_array_equal(found.signal, [scans])
+    assert found.step == pytest.approx(1)
+
+
+def test_numbered_scans_share_their_axis_or_continue_it(read):
+    with pytest.raises(InputError, match=r"different axes \(see line 402"):
+        read("opd (cm),run,a\n" + rows(np.r_[N, N + 0.5], np.repeat([1, 2], 400), np.tile(WAVE, 2)))
+    np.testing.assert_array_equal(read("opd (cm),run,a\n" + rows(N, N // 100, WAVE)).signal, [[WAVE]])
+
+
+@pytest.mark.parametrize("unit", ["\u00c5", "\u212b", "angstroms"])
+def test_angstroms(read, unit):
+    assert read(f"opd ({unit}),a\n" + rows(N * 3164, WAVE)).step == pytest.approx(3.164e-5)
+
+
+@pytest.mark.parametrize("cell", ["({0}{0:+}j)", "1,{0}{0:+}i"])
+def test_complex_numbers_are_named(read, cell):
+    with pytest.raises(InputError, match="complex numbers"):
+        read(rows(map(cell.format, WAVE)))
+
+
+@pytest.mark.parametrize(
+    "steady", [N * 20130 % 10**6, np.cumsum(np.minimum(30 * N, 200))], ids=["microseconds", "motor"]
+)
+def test_a_steady_column_need_not_be_a_counter(read, steady):
+    found = read("a,b\n" + rows(WAVE, steady), signal="a")
+    np.testing.assert_array_equal(found.signal, [[WAVE]])
