@@ -19,13 +19,14 @@ class Display:
 
     def __init__(self) -> None:
         self._started, self._lock = time.monotonic(), threading.Lock()
+        self._on_terminal = sys.stderr.isatty()  # asked now, as a bar puts its own stream in stderr's place
         self._progress: Any = None
         self._bars: dict[str, Any] = {}
         self.compiled = 0  # kernels
 
     def advance(self, done: int, total: int | None, label: str = "Reducing") -> None:
         """Say how far that work has come."""
-        if not sys.stderr.isatty() or time.monotonic() - self._started < _PATIENCE:
+        if not self._on_terminal or time.monotonic() - self._started < _PATIENCE:
             return
         with self._lock:
             if self._progress is None:
@@ -37,7 +38,7 @@ class Display:
     def count_kernels(self, before: int) -> None:
         """Show how many kernels CuPy has added to the `before` that it had."""
         if (compiled := kernel_cache.size() - before) > 0:
-            if not self.compiled and not sys.stderr.isatty():
+            if not self.compiled and not self._on_terminal:
                 print(f"{_COMPILING}...", file=sys.stderr)
             self.compiled = compiled
             self.advance(compiled, None, _COMPILING)

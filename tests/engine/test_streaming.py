@@ -75,7 +75,9 @@ def saved(cube, form):
     elif form == "transposed.nc":
         gpufts.write(stack(cube), "plain.nc")
         with xarray.open_dataset("plain.nc") as dataset:
-            dataset.transpose("opd", ...).to_netcdf(form, encoding={"signal": {"zlib": True}})
+            dataset.transpose("opd", ...).to_netcdf(
+                form, engine="h5netcdf", encoding={"signal": {"zlib": True}}
+            )
     else:
         gpufts.write(stack(cube), form)
     return form
