@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from gpufts.backend import cuda, devices
+from gpufts.backend.devices import kernel_cache
 from gpufts.model.errors import BackendError
 from tests.optional import require
 from tests.shell import Shell
@@ -99,6 +100,8 @@ def noisy():
 @pytest.fixture
 def shell(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    # Or else stderr would tell of the kernels that tests in other processes compile.
+    monkeypatch.setattr(kernel_cache, "size", lambda: 0)
     return Shell(capsys)
 
 
