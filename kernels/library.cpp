@@ -1,10 +1,12 @@
 // Every CPU kernel, as one unit. setup.py compiles it once for each instruction set.
 #include "branches.cpp"
 #include "bursts.cpp"
+#include "convolution.cpp"
 #include "detrend.cpp"
 #include "deviations.cpp"
 #include "fft.cpp"
 #include "glitches.cpp"
+#include "lone_fft.cpp"
 #include "median.cpp"
 #include "moments.cpp"
 #include "phasors.cpp"
