@@ -1,13 +1,14 @@
 // The centre of each record's burst. gpufts/backend/ops/bursts.py is the definition, and explains the method.
-#include "native.h"
+#include "moments.h"
 
 namespace {
 
 constexpr int ITERATIONS = 4;
 
 // Eight blocks at a time, a block in each lane. `energy` has room for a zero on each side, and for whole vectors.
+// `spread` gets each block with its neighbours.
 template <typename Real>
-BODY void block_energy(const Real* row, Index samples, Real* energy) {
+BODY void block_energy(const Real* row, Index samples, Real* energy, Real* spread) {
     const Real unit = divide(Real(1), largest_magnitude(row, samples));
     Real last[LANES * BLOCK];
     for (Index first = 0; first < samples; first += LANES * BLOCK) {
@@ -28,19 +29,16 @@ BODY void block_energy(const Real* row, Index samples, Real* energy) {
         }
         store(energy + first / BLOCK, sum * Real(1.0 / BLOCK) - most * Real(0.99999 / (BLOCK - 1)));
     }
-    energy[-1] = energy[(samples + BLOCK - 1) / BLOCK] = 0;
+    const Index blocks = (samples + BLOCK - 1) / BLOCK;
+    energy[-1] = energy[blocks] = 0;
+    for (Index i = 0; i < blocks; ++i) spread[i] = energy[i] + Real(0.75) * (energy[i - 1] + energy[i + 1]);
 }
 
-// Each block with its neighbours: (row, block).
 template <typename Real>
 BODY void block_energies(const Real* signal, Real* out, Index rows, Index samples) {
     const Index blocks = (samples + BLOCK - 1) / BLOCK;
     std::vector<Real> energies(blocks + 2 * LANES);
-    Real* energy = energies.data() + 1;
-    for (Index r = 0; r < rows; ++r, out += blocks) {
-        block_energy(signal + r * samples, samples, energy);
-        for (Index i = 0; i < blocks; ++i) out[i] = energy[i] + Real(0.75) * (energy[i - 1] + energy[i + 1]);
-    }
+    for (Index r = 0; r < rows; ++r) block_energy(signal + r * samples, samples, energies.data() + 1, out + r * blocks);
 }
 
 template <typename Real>
@@ -92,14 +90,13 @@ BODY void burst_centres(const Real* signal, const Index* firsts, const Index* la
     const Index blocks = (samples + BLOCK - 1) / BLOCK, room = half_width / 2, reach = half_width + room;
     const Index size = 2 * reach + 1;
     std::vector<Real> energies(blocks + 2 * LANES), spread(blocks), raw(size + 2 * BLOCK + 4), burst(size + LANES);
-    Real* energy = energies.data() + 1;
     for (Index r = 0; r < rows; ++r) {
         const Real* row = signal + r * samples;
         const Index first = std::max<Index>(firsts[r], 0), last = std::min(lasts[r], samples - 1);
-        block_energy(row, samples, energy);
+        block_energy(row, samples, energies.data() + 1, spread.data());
         Real sum = 0;
 #pragma omp simd reduction(+ : sum)
-        for (Index i = 0; i < blocks; ++i) sum += spread[i] = energy[i] + Real(0.75) * (energy[i - 1] + energy[i + 1]);
+        for (Index i = 0; i < blocks; ++i) sum += spread[i];
         const auto peak = std::max_element(spread.begin(), spread.end());
         const Real filled = Real(last - first + 1) / BLOCK;
         out[r] = std::numeric_limits<double>::quiet_NaN();
@@ -136,20 +133,10 @@ template <typename Real>
 BODY void ties(const Real* signal, Index* out, Index rows, Index samples) {
     for (Index r = 0; r < rows; ++r) {
         const Real* row = signal + r * samples;
-        Real top = row[0], bottom = row[0];
-        Index i = 0;
-        if (samples >= 2 * LANES) {
-            Vector<Real> tops = load(row), bottoms = tops;
-            for (; i + 2 * LANES <= samples; i += 2 * LANES) {
-                const auto a = load(row + i), b = load(row + i + LANES);
-                tops = larger(tops, larger(a, b)), bottoms = smaller(bottoms, smaller(a, b));
-            }
-            for (int k = 0; k < LANES; ++k) top = larger<Real>(top, tops[k]), bottom = smaller<Real>(bottom, bottoms[k]);
-        }
-        for (; i < samples; ++i) top = larger(top, row[i]), bottom = smaller(bottom, row[i]);
+        const Moments<Real> ends(row, samples, 1);
         int at_top = 0, at_bottom = 0;
 #pragma omp simd reduction(+ : at_top, at_bottom)
-        for (Index k = 0; k < samples; ++k) at_top += row[k] == top, at_bottom += row[k] == bottom;
+        for (Index k = 0; k < samples; ++k) at_top += row[k] == ends.high, at_bottom += row[k] == ends.low;
         out[r] = std::max(at_top, at_bottom);
     }
 }
