@@ -78,9 +78,9 @@ def _order(listing: Listing, cells: list[_Cell], names: Sequence[str]) -> HostAr
     above = [(headings[column:] or [""])[0] for _, column, _ in cells]
     if channels is None and (set(above) == set(names) or "scan" in labelled):
         channels = above if len(set(above)) == len(names) else None
-    if channels is None:
+    counts = Counter(channels or ())
+    if channels is None or len(counts) == len(cells) > len(names):  # then each interferogram has its own name
         return np.arange(len(cells))
-    counts = Counter(channels)
     if len(counts) != len(names) or len(set(counts.values())) > 1:
         raise OptionError(f"does not give each of {len(names)} channels as many ZPDs as the others")
     scans = _ranks(labelled.get("scan", [""] * len(cells)), ())

@@ -13,6 +13,7 @@ from gpufts.steps.zpd.file import read_zpds
         ("name;forward;reverse\nA;50,5;60\nB;70;1.080,5", [[50.5, 60], [70, 1080.5]]),
         ("channel,zpd\nB,60\nA,50", [[50, 50], [60, 60]]),
         ("zpd,channel\n60,10\n50,9", [[50, 50], [60, 60]]),
+        ("name,zpd\nA up,50\nA down,60\nB up,70\nB down,80", [[50, 60], [70, 80]]),
         ("B,A\n70,50\n80,60", [[50, 60], [70, 80]]),
         ("scan,left,right\n2,60,80\n1,50,70", [[50, 60], [70, 80]]),
         ("scan,channel,zpd\n1,A,60\n1,B,80\n0,A,50\n0,B,70", [[50, 60], [70, 80]]),
