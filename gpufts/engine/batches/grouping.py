@@ -7,10 +7,9 @@ from functools import cache
 from pathlib import Path
 
 from gpufts.engine.batches.walking import Found, head_of, is_file
+from gpufts.formats.common.files import GZIP
 from gpufts.formats.registry import FORMATS
 from gpufts.model.instrument import Instrument
-
-_GZIP = rb"\x1f\x8b"
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ def group(files: Sequence[Found], instrument: Instrument | None) -> list[Measure
     for known in (known for known in FORMATS if known.groups):
         sound = [path for path, file in left.items() if not (file.skipped or file.fault) and is_file(path)]
         # A package may be slow and large to import, so it is asked only if it may have a file here.
-        is_here = any(re.match(_GZIP + b"|" + (known.signature or b""), head(path)) for path in sound)
+        is_here = any(re.match(GZIP + b"|" + (known.signature or b""), head(path)) for path in sound)
         groups = list(known.package.measurements(sound, instrument)) if is_here else []
         found += [Measurement(left[each.main], each.siblings, each.timelines) for each in groups]
         taken = {path for each in groups for path in (each.main, *each.siblings, *each.timelines)}

@@ -15,7 +15,7 @@ from gpufts.model.limits import MAX_UNPACKED_BYTES
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-_GZIP = b"\x1f\x8b"
+GZIP = b"\x1f\x8b"
 
 
 @contextmanager
@@ -66,7 +66,7 @@ def opened(path: PathLike) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _unpacked(file: BinaryIO) -> Iterator[BinaryIO]:
-    packed = file.read(len(_GZIP)) == _GZIP
+    packed = file.read(len(GZIP)) == GZIP
     file.seek(0)
     if not packed:
         yield file

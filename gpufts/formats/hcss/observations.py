@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gpufts.formats.common.files import opened
+from gpufts.formats.common.files import GZIP, opened
 from gpufts.formats.common.inputs import Group, InputFile
 from gpufts.formats.common.timelines import Timeline
 from gpufts.formats.hcss.reading import read
@@ -57,9 +57,7 @@ def measurements(paths: Sequence[Path], instrument: Instrument | None) -> Iterat
 def _timeline(path: Path, instrument: Instrument | None) -> _TimelineFile | None:
     header = {}
     with suppress(OSError, EOFError, zlib.error), path.open("rb") as file:
-        header = _primary_header(
-            gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-        )
+        header = _primary_header(gzip.GzipFile(fileobj=file) if file.peek(2).startswith(GZIP) else file)
     stated = header.get("TYPE", "").upper()
     if "HCSS____" not in header or stated in _WHOLE_PRODUCTS:
         return None
