@@ -1,4 +1,4 @@
-// Which builds of the library this processor can run. gpufts/backend/native.py asks the baseline build.
+// Which builds of the library this processor can run. gpufts/backend/libraries.py asks the baseline build.
 #include "compilers.h"
 
 #if defined(_M_X64) && !defined(_M_ARM64EC)

@@ -4,7 +4,6 @@ Cells may be quoted, and rows may end in separators. Origin's rows of remarks ar
 heading. Negatives may be `(1.5)` or `1.5-`. `1.204` in a column with `987` and no other fractions is 1204, with a
 warning. A first row that lies ten times the data's span away from it is left out.
 
-±9.9E37, 9.91E37, netCDF's fill and the largest float32 count as empty cells. So do −999, ±9999 and longer rows of
-nines that lie twice the column's span beyond its other values. A last number that was cut short is noticed only if
-those above it have more digits.
+The numbers in `common/markers.py` count as empty cells. A last number that was cut short is noticed only if those
+above it have more digits.
 """

@@ -7,7 +7,7 @@ alone refers to the column before it.
 `input.step` overrules an axis, and an uneven axis whose step is within 10% of it is resampled to it. Predicted rows
 are within 2e-3 of the burst, up to 0.8 of the Nyquist limit.
 
-With no axis, the counter is a column headed so, or a first column in which nine steps of ten are the same. Without
+With no axis, the counter is a column headed so, or any other in which nine steps of ten are the same. Without
 one, a row of empty cells is a missing sample. So is an empty line in a file of one column, unless such lines come
 at regular intervals. A recording with fringes is mended in the same way, but is never split into scans, since the
 fringes show the sweeps.
